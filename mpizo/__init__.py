@@ -1,0 +1,1 @@
+"""Decentralised, gradient-free minimisation of noisy functions."""

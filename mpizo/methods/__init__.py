@@ -1,0 +1,1 @@
+"""Gradient estimators with their schedules: the paper's four, and Auto."""
