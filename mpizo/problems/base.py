@@ -49,7 +49,7 @@ class Problem(ABC):
         self._phases = waves.uniform(0, 2 * np.pi, (2, self.dim))
         self._frequencies = waves.integers(1, max(self.agents, 2), (2, self.dim))
         # On the first axis no two agents are alike, and agent 0 bends down as far as any can.
-        self._phases[:, 0], self._frequencies[:, 0] = (np.pi, np.pi / 4), 1
+        self._phases[:, 0], self._frequencies[:, 0] = (np.pi, 1.0), 1
 
     def objective(self, agent: int) -> Callable[[ArrayLike], Any]:
         """Return an agent's noise-free f_i: a float for a (d,) point, m values for (m, d)."""
