@@ -1,0 +1,158 @@
+"""The two ways to run: `minimize` on every rank, and `simulate` in one process."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpizo.arrays import Floats
+from mpizo.errors import InputError
+from mpizo.files import holding
+from mpizo.methods.base import Method
+from mpizo.network.launcher import join_world
+from mpizo.network.world import World
+from mpizo.oracle.noise import Noise
+from mpizo.oracle.values import Objective
+from mpizo.result import Result
+from mpizo.session import Session
+from mpizo.settings import CHECKPOINT_SECONDS, RETRIES, Settings
+from mpizo.stopping import Stop
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def minimize(
+    f: Objective,
+    x0: "ArrayLike",
+    *,
+    budget: int,
+    method: Method | None = None,
+    bounds: Any = None,
+    domain: Callable[[Floats], Any] | None = None,
+    graph: Any = None,
+    weights: Any = "metropolis",
+    rounds: int | None = None,
+    drop: float = 0.0,
+    noise: Noise | None = None,
+    seed: int | None = None,
+    vectorized: bool = False,
+    retries: int = RETRIES,
+    gap: Callable[[Floats], float] | None = None,
+    callback: Callable[..., object] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
+    max_time: float | None = None,
+    progress: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Minimise the mean of all ranks' noisy objectives. Call it on every rank, with its own `f`.
+
+    Args:
+        f: takes a vector and returns a number. NaN or inf marks a failed query.
+        x0: the start, the same on every rank. One that is not feasible is projected.
+        budget: the most queries that an agent may make, with tuning and retries.
+        method: `Auto()` by default, or one of the paper's methods.
+        bounds: a (low, high) pair for each variable, one pair for all, or SciPy's `Bounds`.
+            None means no limit. `f` is never called outside them.
+        domain: a convex set, or a function that projects onto one. Iterates stay in it, but
+            queries may leave it by the probe radius.
+        graph: a name, a networkx graph or a file. The default is "exponential", or the pattern
+            of `weights` if that is a matrix.
+        weights: a rule's name, a matrix, or a file that holds one.
+        rounds: Chebyshev-accelerated gossip rounds a step. By default 1; `Auto` chooses from rho.
+        drop: the probability that a link is down for a step.
+        noise: noise to add to `f`.
+        seed: with None one is drawn, and reported in the result.
+        vectorized: `f` takes an (m, d) array and returns m values.
+        retries: how often a failed query is tried again.
+        gap: returns the true error f(x) - f* of the mean, where it is known. The history then
+            holds the error and the cumulative regret.
+        callback: called after each step with this agent's iterate, or with an object that has
+            x, fun, nit and nfev if its one parameter is named `intermediate_result`. It stops
+            the run by raising StopIteration or returning True.
+        checkpoint: a folder. The run continues from the checkpoint there, if there is one, and
+            SIGUSR1, SIGTERM and Ctrl-C stop it cleanly.
+        checkpoint_every: the seconds between checkpoints.
+        max_time: the seconds after which the run stops early.
+        progress: show progress on rank 0's stderr.
+        comm: the communicator, COMM_WORLD by default. Without MPI the run has one agent.
+
+    Raises:
+        InputError: on every rank, if a setting is unusable or differs between ranks. Any other
+            exception on one of several ranks is printed and ends the whole job.
+
+    >>> result = minimize(lambda x: (x[0] - 3) ** 2, [0], budget=200, seed=0)
+    >>> print(result.x.round(3))
+    [3.]
+    """
+    settings = _settings(locals())
+    result = _run([f], settings, join_world(comm))
+    return replace(result, x_local=result.x_local[0])
+
+
+def simulate(
+    objectives: Iterable[Objective],
+    x0: "ArrayLike",
+    *,
+    budget: int,
+    method: Method | None = None,
+    bounds: Any = None,
+    domain: Callable[[Floats], Any] | None = None,
+    graph: Any = None,
+    weights: Any = "metropolis",
+    rounds: int | None = None,
+    drop: float = 0.0,
+    noise: Noise | None = None,
+    seed: int | None = None,
+    vectorized: bool = False,
+    retries: int = RETRIES,
+    gap: Callable[[Floats], float] | None = None,
+    callback: Callable[..., object] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
+    max_time: float | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run one agent for each objective in this process, with no MPI.
+
+    The keywords are those of `minimize`, and the same seed gives the same run. The callback gets
+    the mean of the agents' iterates.
+
+    >>> objectives = [lambda x, c=c: (x[0] - c) ** 2 for c in (1, 2, 6)]
+    >>> result = simulate(objectives, [0], budget=2000, noise=Noise("gaussian", 0.1), seed=0)
+    >>> print(result.x.round(1))
+    [3.]
+    """
+    settings = _settings(locals())
+    listed = list(objectives) if isinstance(objectives, Iterable) else []
+    if not listed:
+        raise InputError(
+            f"simulate needs a list with one objective for each agent; got {objectives!r:.80}."
+        )
+    return _run(listed, settings, World(len(listed)))
+
+
+def _settings(arguments: dict[str, Any]) -> Settings:
+    return Settings(**{f.name: arguments[f.name] for f in fields(Settings) if f.name in arguments})
+
+
+def _run(objectives: Sequence[Objective], settings: Settings, world: World) -> Result:
+    stop = Stop()
+    with world.guard(), ExitStack() as stack:
+
+        def prepare() -> None:
+            for agent, f in zip(world.local, objectives, strict=True):
+                if not callable(f):
+                    raise InputError(
+                        f"Agent {agent}'s objective must be a function; got {f!r:.80}."
+                    )
+            if isinstance(settings.checkpoint, str | os.PathLike):
+                stack.enter_context(stop.on_signals())
+                if world.rank == 0:
+                    stack.enter_context(holding(Path(settings.checkpoint)))
+
+        world.together(prepare)
+        return Session(settings, world).run(objectives, stop).result

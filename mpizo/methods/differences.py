@@ -1,0 +1,150 @@
+"""The solver of the paper's methods: central differences on fixed schedules."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpizo.arrays import Floats
+from mpizo.methods.averages import Average
+from mpizo.methods.base import Answer, Context, Solver
+from mpizo.methods.kernels import kernel
+from mpizo.state import Stateful
+from mpizo.streams import Purpose, Stream
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What tells the paper's methods apart."""
+
+    sphere: bool
+    """One pair along a random direction, in place of one along each axis."""
+    beta: float | None
+    """The kernel's smoothness; None for r = K(r) = 1."""
+    step: Callable[[int], float]
+    radius: Callable[[int], float]
+    scale: float
+    average: Callable[[Floats], Average]
+
+
+class Differences(Solver):
+    per_agent = ("_latest", "_values")
+    advice = (
+        "The steps are too long or f has no minimum: raise alpha, give a smaller step, "
+        "set bounds, or use the default method, Auto."
+    )
+
+    def __init__(self, recipe: Recipe, context: Context) -> None:
+        self._recipe, self._context = recipe, context
+        space, network = context.space, context.network
+        m, self._dim = len(network.local), space.dim
+        self._size = recipe.scale + float(np.abs(space.start).max())
+        self.reach = 1e10 * self._size * math.sqrt(space.dim)
+        self._average = recipe.average(np.tile(space.start, (m, 1)))
+        width = 2 + space.dim * recipe.sphere
+        self._draws = Stream(
+            context.seed, Purpose.PROBES, network.local, network.outline.agents, width, self._draw
+        )
+        self._widest = (space.upper - space.lower) / 4
+        self._latest = np.zeros((m, space.dim))
+        self._values = np.zeros((m, 2 if recipe.sphere else 2 * space.dim))
+
+    def parts(self) -> dict[str, Stateful]:
+        return {"solver": self, "average": self._average}
+
+    def _draw(self, rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
+        """Return rows of r, K(r) and, for the two-point methods, a direction z."""
+        rows = np.ones(shape)
+        if self._recipe.beta is not None:
+            rows[:, 0] = rng.uniform(-1, 1, len(rows))
+            rows[:, 1] = kernel(self._recipe.beta, rows[:, 0])
+        if self._recipe.sphere:
+            z = rng.standard_normal((len(rows), self._dim))
+            rows[:, 2:] = z / np.linalg.norm(z, axis=1, keepdims=True)
+        return rows
+
+    def estimate(self, t: int, x: Floats) -> Floats:
+        draws = self._draws.at(t)
+        r, weight, z = draws[:, :1], draws[:, 1:2], draws[:, 2:]
+        h: float | Floats = self._recipe.radius(t)
+        centre = x
+        if self._context.space.bounded:
+            h, centre, weight = self._fit_bounds(t, x, h, weight)
+        if self._recipe.sphere:
+            y = self._query(t, x, centre, h * r * z)
+            g = (y[:, :1] - y[:, 1:]) * (weight * self._dim / (2 * h)) * z  # Section 7
+        else:
+            y = self._query(t, x, centre, h * r)
+            g = (y[:, 0::2] - y[:, 1::2]) * (weight / (2 * h))  # Algorithm 2
+        if self._context.oracle.patchy:
+            # A zero here would shrink the weight of an agent that fails often, and so move the
+            # minimiser. Its previous estimate is only a step out of date.
+            g = np.where(np.isnan(g), self._latest, g)
+            y = np.where(np.isnan(y), self._values, y)
+        self._latest = g
+        self._values += (y - self._values) * (20 / (t + 19))
+        return g
+
+    def _query(self, t: int, x: Floats, centre: Floats, offset: Floats) -> Floats:
+        """Return the values at centre + offset, then centre - offset: at once or axis by axis."""
+        plus, minus, d = centre + offset, centre - offset, self._dim
+
+        def along_direction(agents: slice, pairs: slice) -> Floats:
+            return np.concatenate((plus[agents, None], minus[agents, None]), axis=1)
+
+        def along_axes(agents: slice, pairs: slice) -> Floats:
+            points = x[agents, None].repeat(2 * (pairs.stop - pairs.start), axis=1)
+            flat = points.reshape(len(points), -1)
+            flat[:, pairs.start :: 2 * d + 1] = plus[agents, pairs]
+            flat[:, pairs.start + d :: 2 * d + 1] = minus[agents, pairs]
+            return points
+
+        probes = along_direction if self._recipe.sphere else along_axes
+        return self._context.oracle.query(t, x, probes)
+
+    def _fit_bounds(
+        self, t: int, x: Floats, radius: float | Floats, weight: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return a radius, centres and weights that keep the pairs inside the hard bounds.
+
+        A pair that is moved inward measures the slope at the wrong place. So every fourth step
+        moves it a further 2h, and the weights extrapolate from the two places back to x. Over
+        four steps the estimate is exact for a quadratic.
+        """
+        space = self._context.space
+        h = np.minimum(radius, self._widest)
+        shift = np.minimum(np.maximum(x, space.lower + h), space.upper - h) - x
+        if not np.count_nonzero(shift):
+            return h, x, weight
+        depth = np.abs(shift) / (2 * h)
+        if self._recipe.sphere:
+            depth = depth.max(axis=1, keepdims=True)
+        near = depth > 0
+        if t % 4:
+            return h, x + shift, weight * np.where(near, (1 + depth) * 4 / 3, 1)
+        further = shift / np.where(near, depth, 1)
+        return h, x + shift + further, weight * np.where(near, -4 * depth, 1)
+
+    def step(self, t: int, g: Floats) -> Floats:
+        return self._recipe.step(t) * g
+
+    def observe(self, t: int, x: Floats) -> None:
+        self._average.add(t + 1, x)
+
+    def own_answers(self, t: int, x: Floats) -> Floats:
+        return self._average.value(t + 1)
+
+    def own_values(self) -> Floats:
+        values: Floats = self._values.mean(axis=1)
+        return values
+
+    def conclude(self, t: int, x: Floats) -> Answer:
+        network, space = self._context.network, self._context.space
+        answer, last = network.mean(self.own_answers(t, x)), network.mean(x)
+        apart = np.abs(answer - last).max()
+        confined = np.isfinite([space.floor, space.ceiling]).all()
+        if not confined and apart > max(100 * self._size, np.abs(last - space.start).max() / 4):
+            fault = f"The iterates diverged: the last is {apart:.3g} from their mean. {self.advice}"
+            return Answer(answer, fault=fault)
+        return Answer(answer)

@@ -1,0 +1,110 @@
+"""What the loop asks of a network, whichever transport carries it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpizo.arrays import Bools, Floats, Ints
+from mpizo.streams import Purpose, Stream
+
+
+@dataclass(frozen=True)
+class Gossip:
+    """How a step mixes.
+
+    Attributes:
+        rounds: exchanges a step; more than one are combined by Chebyshev's recurrence.
+        drop: the probability that a link is down for a step.
+        seed: decides which links are down.
+    """
+
+    rounds: int = 1
+    drop: float = 0.0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The few facts about the whole graph that every agent knows."""
+
+    agents: int
+    links: int
+    rho: float
+    negative: bool
+    """Whether W has a negative entry."""
+    hub: int
+    """The root of the spanning tree that agreements travel along."""
+    height: int
+    """That tree's height."""
+
+
+class Network(ABC):
+    """The links of the agents in this process. Arrays have one row for each of them.
+
+    Attributes:
+        local: which agents these are.
+        overshoots: whether `mix` can leave the convex hull of its inputs.
+        waited: seconds spent waiting for neighbours.
+    """
+
+    def __init__(self, outline: Outline, local: range, links: Ints, gossip: Gossip) -> None:
+        """`links` has a number for each end of a link here; both ends have the same."""
+        self.outline, self.local, self.gossip = outline, local, gossip
+        self.overshoots = outline.negative or gossip.rounds > 1
+        self.waited = 0.0
+        self._momenta = _chebyshev(outline.rho, gossip.rounds)
+        self._luck = None
+        if gossip.drop > 0 and len(links):
+            distinct, self._ends = np.unique(links, return_inverse=True)
+            self._luck = Stream(
+                gossip.seed, Purpose.LINKS, distinct.tolist(), outline.links, 1, _uniform
+            )
+
+    def mix(self, t: int, u: Floats) -> Floats:
+        """Return W u for step `t`, or the Chebyshev polynomial of W for several rounds."""
+        if self._luck is not None:
+            self._keep(self._luck.at(t)[self._ends, 0] >= self.gossip.drop)
+        x = self._average(u)
+        for momentum in self._momenta:
+            u, x = x, u + momentum * (self._average(x) - u)
+        return x
+
+    def mean(self, values: Floats) -> Floats:
+        """Return the exact mean of all agents' rows, the same on every agent."""
+        return self.agree(values, lambda mean: mean, values.shape[1])
+
+    @abstractmethod
+    def agree(self, values: Floats, decide: Callable[[Floats], Floats], size: int) -> Floats:
+        """Return `decide(mean of all agents' rows)`, which has `size` entries, on every agent.
+
+        Sums travel up a spanning tree of the graph and the decision travels down it. Only the
+        hub calls `decide`: agents on unlike processors would round differently, and a decision
+        that differs can never be mended by gossip.
+        """
+
+    @abstractmethod
+    def highest(self, values: Floats) -> Floats:
+        """Return the entrywise maximum of every process's vector, along the same tree."""
+
+    @abstractmethod
+    def _average(self, u: Floats) -> Floats:
+        """Return W u: one exchange with the neighbours."""
+
+    @abstractmethod
+    def _keep(self, up: Bools) -> None:
+        """Use only these links. An agent keeps the weight of a link that is down."""
+
+
+def _uniform(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
+    return rng.random(shape)
+
+
+def _chebyshev(rho: float, rounds: int) -> list[float]:
+    """Return the weights that make `rounds` rounds equal T_k(W / rho) / T_k(1 / rho)."""
+    momenta, momentum = [], 2.0
+    for _ in range(rounds - 1):
+        momentum = 1 / (1 - rho**2 * momentum / 4)
+        momenta.append(momentum)
+    return momenta

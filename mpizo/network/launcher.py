@@ -1,0 +1,68 @@
+"""Start MPI, and notice when it did not join the processes that the launcher started."""
+
+import os
+from typing import Any
+
+from mpizo.errors import InputError
+from mpizo.network.world import World
+
+# In order of trust: an mpiexec inside a Slurm job also inherits the variables of srun.
+# SLURM_NTASKS is left out, because a lone process in a batch allocation has it too.
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+
+
+def launched() -> tuple[int, str]:
+    """Return how many processes a launcher says that it started, and the variable that says so."""
+    for name in _SIZE_VARIABLES:
+        if os.environ.get(name, "").isdecimal():
+            return int(os.environ[name]), name
+    return 1, ""
+
+
+def join_world(comm: Any = None, *, need_mpi: bool = False) -> World:
+    """Return the world of `comm`, by default COMM_WORLD.
+
+    With no launcher and no MPI library that is one agent, unless `need_mpi`.
+    """
+    expected, variable = launched()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        if expected == 1 and comm is None and not need_mpi:
+            return World(1)
+        raise InputError(
+            f"No MPI library could be loaded ({str(error).splitlines()[0]}). Load your site's MPI "
+            "module, or install one with `pip install mpich`. To run all agents in one process "
+            "without MPI, use --simulate N or mpizo.simulate."
+        ) from None
+    if comm is None:
+        comm = MPI.COMM_WORLD
+        if comm.size == 1 and expected > 1:
+            raise InputError(_unjoined(expected, variable, MPI.get_vendor()[0]))
+    if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+        raise InputError(f"comm must be an mpi4py intracommunicator; got {comm!r}.")
+    if comm.size == 1:
+        return World(1)
+    from mpizo.network.mpi_world import MpiWorld
+
+    return MpiWorld(comm)
+
+
+def _unjoined(expected: int, variable: str, library: str) -> str:
+    if variable.startswith("SLURM"):
+        plugin = "pmix" if library == "Open MPI" else "pmi2"
+        fix = f"Start it with `srun --mpi={plugin}`, or with the mpiexec of {library}."
+    else:
+        fix = (
+            f"That launcher belongs to another MPI: use the mpiexec of {library} (a wheel puts it "
+            "beside python), or uninstall the MPI wheel so that the launcher's own MPI is loaded."
+        )
+    return (
+        f"The launcher started {expected} processes ({variable}={expected}), but {library} sees "
+        f"each as rank 0 of 1, so they would not cooperate. {fix}"
+    )

@@ -1,0 +1,40 @@
+"""Wait for an MPI request without burning a core."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+
+_SPIN_SECONDS = 0.02
+_LONGEST_NAP = 0.02
+FIRST_NOTICE_SECONDS = 30.0
+
+
+class Waiter:
+    """Polls, then naps. A blocking MPI call would spin for as long as the slowest query takes."""
+
+    def __init__(self, rank: int) -> None:
+        self._rank = rank
+        self._notice = FIRST_NOTICE_SECONDS
+        self.crowded = True
+        """Whether ranks outnumber cores, so that a waiting rank should yield its own."""
+
+    def wait(self, done: Callable[[], bool], whom: str) -> float:
+        """Return the seconds until `done()`."""
+        start = time.perf_counter()
+        while not done():
+            waited = time.perf_counter() - start
+            if waited < _SPIN_SECONDS:
+                if self.crowded:
+                    os.sched_yield()
+                continue
+            time.sleep(min(waited / 50, _LONGEST_NAP))
+            if waited > self._notice:
+                # Doubling keeps a run of slow steps from filling the log.
+                self._notice *= 2
+                sys.stderr.write(
+                    f"mpizo: agent {self._rank} has waited {waited:.0f} s for {whom}; "
+                    "an objective may be slow or stuck.\n"
+                )
+                sys.stderr.flush()
+        return time.perf_counter() - start

@@ -1,0 +1,100 @@
+"""Noise that can be added to any objective."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpizo.arrays import Floats
+from mpizo.checks import real
+from mpizo.errors import unknown
+from mpizo.streams import Purpose, generator
+
+NAMES = (
+    "gaussian",
+    "uniform",
+    "heavy-tailed",
+    "drift",
+    "autocorrelated",
+    "alternating",
+    "adversary",
+)
+
+_BLOCK = 1024
+_CORRELATION = 0.9
+_MEMORY = 256  # 0.9 ** 256 is 2e-12, so a filter this long is the autoregression.
+_PERIOD = 1000
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Noise added to every value of the objective, from a random stream of its own.
+
+    Each model has root mean square `sigma`. With k the number of the agent's query:
+
+    - "gaussian", "uniform": independent, with mean zero.
+    - "heavy-tailed": Student's t with 3 degrees of freedom.
+    - "drift": a bias that swings between 0 and its peak every 1,000 queries.
+    - "autocorrelated": Gaussian, with correlation 0.9 from one query to the next.
+    - "alternating": +sigma, -sigma, +sigma, ... on every agent alike.
+    - "adversary": +-sigma, signed so that a fixed-order difference along each variable pushes
+      the iterate back to the start. It reads the iterate but not the draw.
+
+    >>> Noise("uniform", sigma=0.5)
+    Noise(name='uniform', sigma=0.5)
+    """
+
+    name: str = "gaussian"
+    sigma: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.name not in NAMES:
+            raise unknown("noise", self.name, NAMES)
+        object.__setattr__(self, "sigma", real("sigma", self.sigma, inclusive=True))
+
+
+class NoiseSource:
+    """The noise of this process's agents, as a function of the query's number."""
+
+    def __init__(self, noise: Noise, seed: int, agents: range, start: Floats) -> None:
+        self._noise, self._seed, self._agents, self._start = noise, seed, agents, start
+        self._index = -1
+        self._block = np.empty((len(agents), _BLOCK))
+
+    def values(self, first: int, count: int, x: Floats) -> Floats:
+        """Return the noise of `count` queries from number `first`, made around the iterates `x`."""
+        if self._noise.name == "adversary":
+            k = first + np.arange(count)
+            away = np.where(x >= self._start, self._noise.sigma, -self._noise.sigma)
+            return np.asarray(away[:, k // 2 % x.shape[1]] * (1.0 - 2 * (k % 2)))
+        index, offset = divmod(first, _BLOCK)
+        if offset + count <= _BLOCK:
+            return self._load(index)[:, offset : offset + count]
+        blocks = [self._load(i) for i in range(index, (first + count - 1) // _BLOCK + 1)]
+        return np.hstack(blocks)[:, offset : offset + count]
+
+    def _load(self, index: int) -> Floats:
+        if index != self._index:
+            self._index = index
+            self._block = np.array([self._draw(agent, index) for agent in self._agents])
+            self._block *= self._noise.sigma
+        return self._block
+
+    def _draw(self, agent: int, index: int) -> Floats:
+        """Return one block with root mean square 1."""
+        name, k = self._noise.name, index * _BLOCK + np.arange(_BLOCK)
+        if name == "alternating":
+            return 1.0 - 2.0 * (k % 2)
+        if name == "drift":
+            return np.asarray(1 - np.cos(2 * math.pi * k / _PERIOD)) / math.sqrt(1.5)
+        rng = generator(self._seed, Purpose.NOISE, agent, index + 1)
+        if name == "uniform":
+            return rng.uniform(-math.sqrt(3), math.sqrt(3), _BLOCK)
+        if name == "heavy-tailed":
+            return rng.standard_t(3, _BLOCK) / math.sqrt(3)
+        shocks = rng.standard_normal(_BLOCK)
+        if name == "gaussian":
+            return shocks
+        before = generator(self._seed, Purpose.NOISE, agent, index).standard_normal(_BLOCK)
+        taps = math.sqrt(1 - _CORRELATION**2) * _CORRELATION ** np.arange(_MEMORY)
+        return np.convolve(np.concatenate([before[1 - _MEMORY :], shocks]), taps, "valid")

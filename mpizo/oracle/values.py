@@ -1,0 +1,66 @@
+"""What an objective may be, and what it may return."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mpizo.arrays import Floats
+from mpizo.errors import InputError
+
+Objective: TypeAlias = Callable[[Floats], Any]
+
+LARGEST = 1e150
+"""A value this large counts as infinite, since its square would overflow."""
+
+
+class QueryError(Exception):
+    """One query gave no value. The message says why."""
+
+
+class External(ABC):
+    """An objective outside this process, which raises `QueryError` when a query fails."""
+
+    @abstractmethod
+    def prepare(self, seed: int, calls: int, abandoned: Callable[[], bool]) -> None:
+        """Get ready for a step's queries.
+
+        Args:
+            seed: the run's seed.
+            calls: how many queries this agent has made, so that each can have a seed of its own.
+            abandoned: true once the step is given up; a running query should then end at once.
+        """
+
+    @abstractmethod
+    def __call__(self, x: Floats) -> float:
+        """Return the value at `x`."""
+
+
+def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
+    """Return what the objective gave for `count` points as that many floats."""
+    try:
+        if isinstance(returned, numbers.Real):
+            values = np.array(float(returned))
+        elif hasattr(returned, "filled"):  # A masked value is a failed query.
+            values = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
+        else:
+            values = np.asarray(returned)
+    except OverflowError:
+        values = np.array(np.inf)
+    except (TypeError, ValueError, RuntimeError):
+        values = np.array(None)
+    if values.dtype.kind in "biuf" and values.size == count == max(values.shape, default=1):
+        return values.astype(np.float64).reshape(count)
+    got = f"{returned!r:.80}"
+    if values.ndim:
+        got = f"a {type(returned).__name__} of shape {values.shape} and type {values.dtype}"
+    elif returned is not None:
+        got = f"the {type(returned).__name__} {got}"
+    if vectorized:
+        raise InputError(
+            f"The objective returned {got} for {count} points. With vectorized=True it takes an "
+            "(m, d) array and must return m real numbers."
+        )
+    raise InputError(f"The objective returned {got}. It must return one real number.")

@@ -1,0 +1,66 @@
+"""Progress on stderr: a bar on a terminal, and an occasional line in a log."""
+
+import os
+import sys
+import time
+from datetime import timedelta
+from pathlib import Path
+
+_LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun")
+_RELAYS = ("hydra_pmi_proxy", "prted", "orted")
+
+
+class Progress:
+    def __init__(self, budget: int, spent: int) -> None:
+        self._budget, self._first = budget, spent
+        self._start = time.monotonic()
+        self._next_line = 2.0
+        self._bar = None
+        if columns := _terminal_width():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=budget, initial=spent, unit=" queries", ncols=columns - 1)
+
+    def update(self, spent: int) -> None:
+        """Show that each agent has made `spent` queries."""
+        if self._bar is not None:
+            self._bar.update(spent - self._bar.n)
+            return
+        elapsed = time.monotonic() - self._start
+        if elapsed >= self._next_line and spent > self._first:
+            self._next_line = elapsed + min(elapsed, 600)
+            left = min(elapsed * (self._budget - spent) / (spent - self._first), 1e10)
+            print(
+                f"mpizo: {spent / self._budget:4.0%}, {spent:,} of {self._budget:,} queries an "
+                f"agent, about {timedelta(seconds=round(left))} left",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _terminal_width() -> int:
+    """Return the width of the terminal that stderr reaches, or 0 if it goes to a log.
+
+    A launcher gives its ranks a pipe for stderr wherever its own goes. Where /proc shows the
+    launcher, its stderr is the one that counts.
+    """
+    try:
+        if sys.stderr.isatty():
+            return os.get_terminal_size(sys.stderr.fileno()).columns or 80
+        process = Path(f"/proc/{os.getppid()}")
+        while (name := (process / "comm").read_text()).startswith(_RELAYS):
+            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+        target = (process / "fd/2").readlink()
+        if not name.startswith(_LAUNCHERS) or not str(target).startswith(("/dev/pts/", "/dev/tty")):
+            return 0
+        terminal = os.open(target, os.O_WRONLY | os.O_NOCTTY)
+        try:
+            return os.get_terminal_size(terminal).columns or 80
+        finally:
+            os.close(terminal)
+    except (OSError, ValueError):
+        return 0

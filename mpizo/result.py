@@ -1,0 +1,72 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+
+from mpizo.arrays import Floats
+
+FINISHED, FAILED, STOPPED = 0, 1, 75
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of a run. All but `x_local` is the same on every rank.
+
+    Attributes:
+        x: the method's answer.
+        stderr: the standard error of each entry of `x`; None for the paper's methods.
+        fun: a noisy estimate of the mean objective near `x`, from recent queries.
+        success: whether the run used its budget and nothing failed.
+        status: 0 finished, 1 failed, 75 stopped early.
+        message: how the run ended, followed by the warnings.
+        warnings: reasons to doubt `x`, and input that was adjusted.
+        nfev: the queries of the agent that made the most, with its retries.
+        nit: the steps.
+        failures: the queries that gave no finite value, summed over the agents.
+        x_last: the mean of the agents' last iterates.
+        x_local: this agent's own answer; from `simulate`, one row for each agent.
+        rho: ||W - 11'/n||, for one round of gossip.
+        rounds: the gossip rounds of a step.
+        agents: their number.
+        nodes: each agent's name in the graph.
+        variables: the variables' names.
+        seed: the seed, also when it was drawn.
+        history: thinned columns by name: step, queries, fun and discrepancy, with error and
+            regret if `gap` was given.
+    """
+
+    x: Floats
+    stderr: Floats | None
+    fun: float
+    success: bool
+    status: int
+    message: str
+    warnings: tuple[str, ...] = field(repr=False)
+    nfev: int
+    nit: int
+    failures: int
+    x_last: Floats = field(repr=False)
+    x_local: Floats = field(repr=False)
+    rho: float
+    rounds: int
+    agents: int
+    nodes: tuple[str, ...] = field(repr=False)
+    variables: tuple[str, ...] = field(repr=False)
+    seed: int
+    history: dict[str, Floats] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Intermediate:
+    """What a callback with the parameter `intermediate_result` is given after each step.
+
+    Attributes:
+        x: this agent's iterate; in `simulate`, the mean of all agents'.
+        fun: a noisy estimate of this agent's objective; in `simulate`, of the mean.
+        nit: the steps so far.
+        nfev: the queries so far.
+    """
+
+    x: Floats
+    fun: float
+    nit: int
+    nfev: int

@@ -1,0 +1,74 @@
+"""Requests to stop: signals and the time limit."""
+
+import enum
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class Reason(enum.IntEnum):
+    """Why a run should stop. Agents pass these on as numbers, and the highest wins."""
+
+    NONE = 0
+    CALLBACK = 1
+    TIME = 2
+    SIGUSR1 = 3
+    SIGTERM = 4
+    SIGINT = 5
+
+    @property
+    def phrase(self) -> str:
+        phrases = {
+            "CALLBACK": "by the callback",
+            "TIME": "at the time limit",
+            "SIGINT": "by Ctrl-C",
+        }
+        return phrases.get(self.name, f"by {self.name}")
+
+
+class Stop:
+    """This process's wish to stop. It only takes note; the agents then agree on a step."""
+
+    def __init__(self) -> None:
+        self.reason = Reason.NONE
+        self.on_request: Callable[[], None] = lambda: None
+
+    def request(self, reason: Reason) -> None:
+        self.reason = max(self.reason, reason)
+        self.on_request()
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        if number == signal.SIGINT and self.reason == Reason.SIGINT:
+            raise KeyboardInterrupt
+        self.request(Reason[signal.Signals(number).name])
+
+    @contextmanager
+    def on_signals(self) -> Iterator[None]:
+        """Take SIGUSR1, SIGTERM and the first Ctrl-C as requests.
+
+        Enter this after MPI has started, because MPICH installs a SIGUSR1 handler of its own.
+        """
+        in_main = threading.current_thread() is threading.main_thread()
+        names = [reason.name for reason in Reason if in_main and hasattr(signal, reason.name)]
+        before = {name: signal.signal(getattr(signal, name), self._handle) for name in names}
+        try:
+            yield
+        finally:
+            for name, handler in before.items():
+                signal.signal(getattr(signal, name), signal.SIG_DFL if handler is None else handler)
+
+    @contextmanager
+    def after(self, seconds: float | None) -> Iterator[None]:
+        """Make a request once `seconds` have passed."""
+        if seconds is None:
+            yield
+            return
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self.request, [Reason.TIME])
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
