@@ -53,9 +53,10 @@ def _by_cuts(parts: Sequence[RowProjection], point: Floats) -> Floats:
             size = float(norms(np.stack([point, x])).max())
         if least <= _EXACT * size or (least <= _CLOSE * size and count > found + _PATIENCE):
             break
-        if not (gap < 1e15 * size or not size) or not outer.cut((x - feet[worst]) / gap, gap):
+        move = outer.cut((x - feet[worst]) / gap, gap)
+        if move is None or (size and not gap < 1e15 * size):
             break
-        x = point + outer.nearest
+        x = x + move
     if least > _CLOSE * size:
         raise empty(f"no point was found within {least:.3g} of all the intersection's sets")
     return best

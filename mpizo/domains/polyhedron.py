@@ -15,34 +15,56 @@ class Polyhedron:
     """
 
     def __init__(self, dim: int) -> None:
-        self.nearest: Floats = np.zeros(dim)
-        self._weights: Floats = np.empty(0)  # nearest = -weights @ active normals
-        self._basis: Floats = np.empty((0, dim))  # Orthonormal rows that span the active normals.
+        self.labels: list[int] = []  # The caller's names for the active half-spaces.
+        self.weights: Floats = np.empty(0)  # The nearest point is -weights @ their normals.
+        self._basis: Floats = np.empty((0, dim))  # Orthonormal rows that span their normals.
         self._inverse: Floats = np.empty((0, 0))  # Turns basis coordinates into normals' weights.
 
-    def cut(self, normal: Floats, depth: float) -> bool:
-        """Add the half-space that `nearest` oversteps by `depth` along the unit `normal`.
+    def guess(self, normals: Floats, depths: Floats, labels: list[int]) -> Floats:
+        """Start from half-spaces that are likely to be active, and return the nearest point.
 
-        Return False if that leaves no point, after which the object is of no further use.
+        The origin oversteps each by its depth along its unit normal. Wrong guesses are dropped.
         """
-        weight = 0.0
+        columns, triangle = np.linalg.qr(normals.T)
+        if not labels or np.abs(triangle.diagonal()).min() <= _DEPENDENT:
+            return np.zeros(normals.shape[1])
+        self.labels, self._basis, self._inverse = list(labels), columns.T, np.linalg.inv(triangle)
+        while True:
+            along = depths @ self._inverse
+            self.weights = self._inverse @ along
+            if self.weights.min(initial=0.0) >= 0:
+                return -along @ self._basis
+            depths = np.delete(depths, self.weights.argmin())
+            self._drop(int(self.weights.argmin()))
+
+    def settle(self, depths: Floats) -> Floats:
+        """Return the move that undoes the rounding errors `depths` in the active half-spaces."""
+        return np.asarray(-(depths @ self._inverse) @ self._basis)
+
+    def cut(self, normal: Floats, depth: float, label: int = 0) -> Floats | None:
+        """Add a half-space that the nearest point oversteps by `depth` along the unit `normal`.
+
+        Return the move of the nearest point, or None if no point is left, which ends the use of
+        this object.
+        """
+        weight, move = 0.0, np.zeros(normal.size)
         while True:
             along = self._basis @ normal
             across = normal - along @ self._basis
             again = self._basis @ across  # One pass of Gram-Schmidt loses orthogonality.
             across -= again @ self._basis
             rates = self._inverse @ (along + again)
-            length = float(np.sqrt(across @ across))
+            length = float(across @ across) ** 0.5
             full = depth / length**2 if length > _DEPENDENT else np.inf
-            falling = np.flatnonzero(rates > _DEPENDENT)
-            ratios = self._weights[falling] / rates[falling]
+            falling = (rates > _DEPENDENT).nonzero()[0]
+            ratios = self.weights[falling] / rates[falling]
             step = min(full, ratios.min(initial=np.inf))
             if not step < np.inf:
-                return False
-            self._weights = np.maximum(self._weights - step * rates, 0.0)
+                return None
+            self.weights = np.maximum(self.weights - step * rates, 0.0)
             weight += step
             if length > _DEPENDENT:
-                self.nearest = self.nearest - step * across
+                move -= step * across
                 depth = max(depth - step * length**2, 0.0)
             if step == full:
                 break
@@ -52,8 +74,9 @@ class Polyhedron:
         inverse[:-1, -1], inverse[-1, -1] = -rates / length, 1 / length
         self._inverse = inverse
         self._basis = np.concatenate([self._basis, across[None] / length])
-        self._weights = np.append(self._weights, weight)
-        return True
+        self.weights = np.concatenate([self.weights, [weight]])
+        self.labels.append(label)
+        return move
 
     def _drop(self, index: int) -> None:
         # A reflection turns the direction that only this normal spans into the last basis row.
@@ -64,4 +87,5 @@ class Polyhedron:
         inverse = self._inverse[keep]
         self._inverse = inverse[:, :-1] - (inverse @ mirror)[:, None] * scaled
         self._basis = self._basis[:-1] - scaled[:, None] * (mirror @ self._basis)
-        self._weights = self._weights[keep]
+        self.weights = self.weights[keep]
+        del self.labels[index]
