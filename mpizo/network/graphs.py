@@ -1,11 +1,10 @@
 """Simple undirected graphs as arrays: tidying raw edges, and breadth-first search."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +12,12 @@ from numpy.typing import ArrayLike
 from mpizo.arrays import Ints
 from mpizo.errors import InputError
 
+Node = TypeVar("Node")
+
 MAX_NODES = 1_000_000
 MAX_EDGES = 5_000_000
+DIRECTED = "The graph is directed; every link is used both ways."
+WEIGHTED = "Ignored the edges' own weights: W comes from the weights setting."
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,17 @@ class Graph:
     names: tuple[str, ...]
     edges: Ints
     notes: tuple[str, ...] = ()
+    ids: tuple[str, ...] = ()
+    """What a file calls its nodes, where it has ids beside their labels."""
 
     @property
     def size(self) -> int:
         return len(self.names)
+
+    def describe(self, node: int) -> str:
+        """Name a node so that the user can find it in the file."""
+        name = self.names[node]
+        return f"{self.ids[node]} ({name})" if self.ids and self.ids[node] != name else name
 
     @cached_property
     def degrees(self) -> Ints:
@@ -89,28 +99,24 @@ def tidy(names: Sequence[str], pairs: ArrayLike, notes: Iterable[str] = ()) -> G
     return Graph(tuple(names), edges, tuple(said))
 
 
-def natural_order(name: str) -> tuple[float, list[str], str]:
-    """Sort key under which "2" comes before "10", and "node2" before "node10"."""
-    number = float(name) if re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", name) else np.inf
-    parts = re.split(r"([0-9]+)", name.casefold())
-    parts[1::2] = [digits.zfill(30) for digits in parts[1::2]]
-    return number, parts, name
+def rank_order(nodes: Sequence[Node]) -> list[Node]:
+    """Order nodes by number if all are numbered ("2" before "10"), else as they are given."""
+    if all(re.fullmatch(r"-?[0-9]{1,99}(\.0)?", str(node)) for node in nodes):
+        return sorted(nodes, key=lambda node: int(str(node).removesuffix(".0")))
+    return list(nodes)
 
 
 def from_networkx(graph: Any) -> Graph:
-    """Convert a networkx graph. Numbered nodes are ranked by number, others as inserted."""
+    """Convert any networkx graph, directed and multigraphs too."""
     check_size(len(graph), graph.number_of_edges(), "The graph")
-    nodes: list[Hashable] = list(graph)
-    if all(isinstance(node, Real) for node in nodes):
-        nodes = sorted(graph)
+    nodes = rank_order(list(graph))
     rank = {node: index for index, node in enumerate(nodes)}
-    notes = []
-    if graph.is_directed():
-        notes.append("The graph is directed; every link is used both ways.")
+    notes = [DIRECTED] if graph.is_directed() else []
     if any(weight is not None for *_, weight in graph.edges(data="weight")):
-        notes.append("Ignored the edges' weights: W comes from the weights setting.")
+        notes.append(WEIGHTED)
+    spell = str if len(set(map(str, nodes))) == len(nodes) else repr
     pairs = [(rank[one], rank[other]) for one, other in graph.edges()]
-    return tidy([str(node) for node in nodes], pairs, notes)
+    return tidy([spell(node) for node in nodes], pairs, notes)
 
 
 def search(indptr: Ints, indices: Ints, root: int) -> tuple[Ints, Ints]:
@@ -144,7 +150,7 @@ def cut_off(graph: Graph) -> str:
     links = (np.ones(len(graph.edges)), (graph.edges[:, 0], graph.edges[:, 1]))
     count, part = connected_components(coo_array(links, (graph.size, graph.size)), directed=False)
     outside = np.flatnonzero(part != np.bincount(part).argmax())
-    names = listing([graph.names[node] for node in outside], 12)
+    names = listing([graph.describe(node) for node in outside.tolist()], 12)
     who = f"node {names} has" if len(outside) == 1 else f"nodes {names} have"
     lack = "no path to the rest" if graph.degrees[outside].any() else "no edge"
     return f"its {graph.size:,} nodes fall into {count:,} components, and {who} {lack}"

@@ -15,9 +15,14 @@ _SHIFT = 1 + 1e-11
 _TRIAL_STEPS = 60
 
 
+def load_of(graph: Graph, weights: Floats) -> Floats:
+    """Sum the weights of each node's edges."""
+    return np.bincount(graph.edges.ravel(), np.repeat(weights, 2), graph.size).astype(np.float64)
+
+
 def diagonal_of(graph: Graph, weights: Floats) -> Floats:
     """Return the diagonal that makes every row sum to 1, given a weight for each edge."""
-    return 1.0 - np.bincount(graph.edges.ravel(), np.repeat(weights, 2), graph.size)
+    return 1 - load_of(graph, weights)
 
 
 def dense_matrix(graph: Graph, weights: Floats) -> Floats:
@@ -56,7 +61,7 @@ def extremes(graph: Graph, weights: Floats, *, both: bool = True) -> tuple[float
     # Lanczos needs about as many steps as the graph is long, and a factorisation fills in as
     # much as it is wide. So expanders get the first and rings or meshes the second.
     steps = _TRIAL_STEPS if _is_narrow(graph) else 10 * n
-    low, high, settled = _lanczos(w.dot, n, steps, both=True)
+    low, high, settled = _lanczos(lambda vector: w @ vector, n, steps, both=True)
     if settled or max(-low, high) > _SHIFT:
         return low, high
     high = _greatest(w)

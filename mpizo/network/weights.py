@@ -8,6 +8,7 @@ import numpy as np
 from mpizo.arrays import Floats
 from mpizo.errors import InputError
 from mpizo.network.graphs import Graph
+from mpizo.network.optimal import optimal_weights
 from mpizo.network.spectrum import extremes
 
 RULES = ("metropolis", "paper", "best-constant", "optimal")
@@ -30,11 +31,12 @@ def rule_weights(text: str, graph: Graph) -> Floats:
     if rule == "metropolis" or graph.size == 1:
         return 1 / (1 + larger_degree)
 
+    import scipy.linalg  # noqa: F401  The limit reaches only a BLAS that is already loaded.
     from threadpoolctl import threadpool_limits
 
     # A resumed run must find the same W to the last bit, however many cores it has.
     with threadpool_limits(1):
-        return _best_constant(graph)
+        return optimal_weights(graph) if rule == "optimal" else _best_constant(graph)
 
 
 def _gamma(parameter: str) -> float:
@@ -52,6 +54,6 @@ def _gamma(parameter: str) -> float:
 def _best_constant(graph: Graph) -> Floats:
     """Give every edge 2 / (lambda_2 + lambda_n) of the Laplacian (Xiao and Boyd, 2004)."""
     # No Laplacian eigenvalue exceeds the largest d_i + d_j, so this W has none below -1.
-    trial = np.full(len(graph.edges), 2 / graph.degrees[graph.edges].sum(axis=1).max())
+    trial: Floats = np.full(len(graph.edges), 2 / graph.degrees[graph.edges].sum(axis=1).max())
     low, high = extremes(graph, trial)
     return trial * (2 / (2 - low - high))
