@@ -54,8 +54,8 @@ def fill_cache(cases, seeds, mapper):
     """Run the missing peers seed by seed, so that an unfinished cache covers every case."""
     runs = [
         (case, peer, seed)
-        for peer in PEERS
         for seed in range(seeds)
+        for peer in PEERS
         for case in cases
         if seed < peer.seeds(case, seeds) and cache.load(case, peer, seed) is None
     ]
@@ -78,9 +78,7 @@ def run_suite(suite, cases, args, mapper):
         scores.append(score)
         print(row(score, args.markdown), flush=True)
     lines = [] if args.peers_only else list(table.summary(scores))
-    for peer in PEERS:
-        if fewer := [case.name for case in cases if peer.seeds(case, seeds) < seeds]:
-            lines.append(f"{peer.name} has one seed on {', '.join(fewer)}")
+    lines += table.fewer_seeds(cases, seeds)
     print("", *(f"- {line}" for line in lines), sep="\n", flush=True)
     return scores
 

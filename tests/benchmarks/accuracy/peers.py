@@ -68,16 +68,16 @@ def tbpsa(f, lower, upper, budget, seed):
     return search.recommend().value
 
 
-def spsa(f, lower, upper, budget, seed, radius=1.0, first_step=1.0):
+def spsa(f, lower, upper, budget, seed):
     """noisyopt's SPSA; the answer is its last iterate.
 
     Its default gain of 1 diverges on steep problems. So, after Spall's guideline, ten pairs of
-    queries measure the gradient estimate at the start, and the gain makes the first step
-    `first_step` long.
+    queries measure the gradient estimate at the start, and the gain makes the first step 1 long.
+    That length and the radius were the best of six pairs tried on eleven development cases.
     """
     from noisyopt import minimizeSPSA
 
-    d, pairs = len(lower), 10
+    d, pairs, radius = len(lower), 10, 0.5
     probes = radius * np.random.default_rng(seed).choice([-1, 1], (pairs, d))
     slope = np.sqrt(np.mean([(f(v) - f(-v)) ** 2 for v in probes])) / (2 * radius)
     steps = (budget - 1) // 2 - pairs  # it spends one query on its answer
@@ -88,7 +88,7 @@ def spsa(f, lower, upper, budget, seed, radius=1.0, first_step=1.0):
         bounds=np.column_stack([lower, upper]),
         niter=steps,
         paired=False,
-        a=first_step / (slope * np.sqrt(d)) * (1 + 0.01 * steps) ** 0.602,
+        a=(1 + 0.01 * steps) ** 0.602 / (slope * np.sqrt(d)),
         c=radius,
     ).x
 
@@ -100,10 +100,12 @@ class Peer:
     package: str
     revision: int  # raise it with any change of settings, to drop the cached answers
     slow: bool = False
+    most_seeds: float = math.inf
 
     def seeds(self, case, wanted):
         """A slow peer takes a minute a run on the largest cases, and gets one seed there."""
-        return 1 if self.slow and (case.d >= 200 or case.budget > 50_000) else wanted
+        large = case.d >= 200 or case.budget > 50_000
+        return min(wanted, 1 if self.slow and large else self.most_seeds)
 
     def answer(self, case, seed):
         problem = case.problem
@@ -123,5 +125,6 @@ PEERS = [
     Peer("LRA-CMA", lra_cma, "cmaes", revision=1, slow=True),
     Peer("pycma", pycma, "cma", revision=1),
     Peer("SPSA", spsa, "noisyopt", revision=1),
-    Peer("TBPSA", tbpsa, "nevergrad", revision=1, slow=True),
+    # At 0.6 ms a query it takes longer than the other three together.
+    Peer("TBPSA", tbpsa, "nevergrad", revision=1, slow=True, most_seeds=1),
 ]

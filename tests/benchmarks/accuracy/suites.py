@@ -52,7 +52,7 @@ DIMS = [
     Case(fam.bowl, "gaussian", 4, d=200, per_variable=50),
     Case(fam.wild_log_cosh, "hostile", 4, d=200, per_variable=50),
     Case(fam.skewed, "student", 4, d=200, per_variable=200),
-    Case(fam.rotated_1e3, "gaussian", 4, d=200, per_variable=200),
+    Case(fam.rotated_1e3, "gaussian", 4, d=200, per_variable=100),
 ]
 
 SUITES = {"headline": HEADLINE, "small": SMALL, "dims": DIMS}

@@ -73,3 +73,11 @@ def summary(scores):
         yield f"Cases with a crash, counted as losses: {crashed}"
     if missing := sum(score.missing for score in scores):
         yield f"Provisional: {missing} peer runs are missing"
+
+
+def fewer_seeds(cases, seeds):
+    for peer in PEERS:
+        for count in sorted({peer.seeds(case, seeds) for case in cases} - {seeds}):
+            names = [case.name for case in cases if peer.seeds(case, seeds) == count]
+            where = "every case" if len(names) == len(cases) else ", ".join(names)
+            yield f"{peer.name} has {count} of the {seeds} seeds on {where}"
