@@ -1,0 +1,177 @@
+"""One process's part in `mpizo run`, from starting MPI to the exit status."""
+
+import os
+import signal
+import sys
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from mpizo.cli.console import BAD_INPUT, say
+from mpizo.cli.folder import Folder
+from mpizo.cli.identity import FILES, identify
+from mpizo.cli.job import Job
+from mpizo.cli.jobfile import job_text
+from mpizo.cli.objectives import load_objectives
+from mpizo.cli.plan import Plan
+from mpizo.cli.summary import summarise
+from mpizo.errors import InputError
+from mpizo.network.launcher import join_world, launched
+from mpizo.network.world import World
+from mpizo.outcome import Outcome
+from mpizo.records import write_abort
+from mpizo.result import FAILED
+from mpizo.session import Session
+from mpizo.settings import Settings
+from mpizo.stopping import Reason, Stop
+
+
+def execute(job: Job | InputError, *, simulated: bool) -> int:
+    """Run the job and return the exit status, which is the same on every rank.
+
+    A job that could not be read comes as its error, since the ranks must refuse it together.
+    `simulated` says that --simulate is among the flags.
+    """
+    stop = Stop()
+    # A scheduler's warning must not kill a process that is only starting or ending.
+    signal.signal(signal.SIGUSR1, lambda *_: stop.request(Reason.SIGUSR1))
+    world = _world(job, simulated)
+    launch = _Launch(world, stop)
+    try:
+        with stop.on_signals(), ExitStack() as lock, world.guard(launch.last_words):
+            return launch.run(job, lock)
+    except InputError as error:
+        # Among several ranks, only a refusal that all have agreed on gets past the guard.
+        if world.rank == 0:
+            say(f"mpizo: {error}", sys.stderr)
+            if launch.begun:
+                launch.last_words(BAD_INPUT, str(error))
+        return world.share(BAD_INPUT)
+    except BaseException as error:  # Also the user's sys.exit(0), which is no finished run.
+        import traceback
+
+        say(f"mpizo: rank {world.rank} failed:\n{traceback.format_exc().rstrip()}", sys.stderr)
+        launch.last_words(FAILED, f"Rank {world.rank} failed: {error!r}")
+        return FAILED
+    finally:
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+
+
+def _world(job: Job | InputError, simulated: bool) -> World:
+    processes = launched()[0]
+    if isinstance(job, InputError):
+        if simulated or processes == 1:
+            raise job
+    elif processes == 1 and "simulate" in job.values:
+        return World(job.values["simulate"])
+    elif simulated:
+        raise InputError(
+            f"--simulate runs all agents in one process, but {processes} were launched. "
+            "Leave out either the launcher or --simulate."
+        )
+    return join_world(need_mpi=True)
+
+
+class _Launch:
+    """The stages of a run, which every rank goes through in step."""
+
+    def __init__(self, world: World, stop: Stop) -> None:
+        self._world, self._stop = world, stop
+        self._folder: Folder | None = None  # Only on rank 0.
+        self._out: Path | None = None  # On every rank, once the folder is ours to write in.
+        self.begun = False
+
+    def last_words(self, status: int, message: str) -> None:
+        if self._out is not None:
+            with suppress(OSError):  # The cause of the failure has been printed, and matters more.
+                self._out.mkdir(parents=True, exist_ok=True)
+                write_abort(self._out, self._world.rank, status, message)
+
+    def run(self, given: Job | InputError, lock: ExitStack) -> int:
+        world = self._world
+        job, plan = world.together(lambda: self._plan(given))
+        settings = plan.settings
+        world.on_leader(lambda: self._hold(job, lock))
+        folder = self._folder
+        self._out, replaces = world.share(
+            (folder.path, folder.replaces) if folder else (None, False)
+        )
+        if self._out is not None:
+            identity = world.on_leader(lambda: identify(plan)) or {}
+            waived = (FILES,) if job.values.get("accept_edits") else ()
+            settings = replace(settings, checkpoint=self._out, identity=identity, waived=waived)
+
+        with ExitStack() as stack:
+            if "max_time" in job.values:
+                stack.enter_context(self._stop.after(job.values["max_time"] - _process_age()))
+            # The run that is to be replaced stays until this one has passed every check.
+            session = self._session(replace(settings, checkpoint=None) if replaces else settings)
+            with world.fair_threads():
+                objectives = world.together(lambda: load_objectives(plan, world, self._out, stack))
+            seed = session.gossip.seed
+            world.on_leader(lambda: self._begin(plan, seed, session.resumed))
+            self.begun = True
+            if replaces:
+                session = self._session(replace(settings, seed=seed))
+            outcome = session.run(objectives, self._stop)
+        # The others wait here, because a launcher may kill rank 0 once one of them exits.
+        return world.share(self._finish(plan, outcome) if world.rank == 0 else FAILED)
+
+    def _plan(self, job: Job | InputError) -> tuple[Job, Plan]:
+        if isinstance(job, InputError):
+            raise job
+        agents = self._world.agents
+        if job.values.get("simulate", agents) != agents:
+            raise InputError(
+                f"The job file has simulate = {job.values['simulate']}, but {agents} ranks were "
+                "launched. Launch that many, or none, or remove the key."
+            )
+        plan = Plan(job, agents)
+        if self._world.processes > 1:
+            plan.values.pop("simulate", None)
+        return job, plan
+
+    def _hold(self, job: Job, lock: ExitStack) -> None:
+        if "out" in job.values:
+            resume, overwrite = (bool(job.values.get(key)) for key in ("resume", "overwrite"))
+            self._folder = Folder(Path(job.values["out"]), resume=resume, overwrite=overwrite)
+            lock.enter_context(self._folder.held())
+
+    def _session(self, settings: Settings) -> Session:
+        try:
+            return Session(settings, self._world)
+        except InputError as error:
+            if FILES not in str(error):
+                raise
+            raise type(error)(
+                f"The objective's files have changed since the checkpoint in {self._out} was "
+                "written. If it is still the same function, add --accept-edits. Otherwise restore "
+                "them, or use a new folder."
+            ) from None
+
+    def _begin(self, plan: Plan, seed: int, resumed: bool) -> None:
+        if self._folder is not None:
+            text = job_text(plan.values | {"seed": seed}, self._folder.path, self._world.agents)
+            self._folder.begin(text, resumed=resumed)
+
+    def _finish(self, plan: Plan, outcome: Outcome) -> int:
+        result, folder = outcome.result, self._folder
+        fault = folder.save(outcome) if folder else ""
+        self._out = None  # Whatever happens now must not replace the result.
+        say(summarise(result, plan, folder.path if folder else None, saved=not fault), sys.stdout)
+        if result.status == FAILED:
+            say(f"mpizo: {result.message}", sys.stderr)
+        if fault:
+            say(f"mpizo: the results were not saved. {fault}", sys.stderr)
+        elif folder is not None:
+            folder.report()
+        return FAILED if fault else result.status
+
+
+def _process_age() -> float:
+    """Return the seconds since this process started, or its CPU time where /proc does not tell."""
+    with suppress(OSError, AttributeError, ValueError):
+        if ticks := int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19]):
+            return time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+    return time.process_time()

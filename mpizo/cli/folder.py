@@ -1,0 +1,106 @@
+"""The --out folder, as rank 0 looks after it."""
+
+import importlib.util
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mpizo import checkpoint, records
+from mpizo.cli.console import say
+from mpizo.errors import InputError
+from mpizo.files import cannot_write, holding
+from mpizo.outcome import Outcome
+
+_PRODUCTS = (
+    # The older checkpoint goes first, or a crash in between would leave it to be resumed.
+    checkpoint.PREVIOUS,
+    checkpoint.LATEST,
+    records.RESULT,
+    records.PREVIOUS_RESULT,
+    records.HISTORY,
+    records.AGENTS,
+    records.NETWORK,
+    records.REPORT,
+)
+
+
+class Folder:
+    """Nothing in the folder changes before `begin`.
+
+    Attributes:
+        replaces: whether `begin` will remove an earlier run.
+    """
+
+    def __init__(self, path: Path, *, resume: bool, overwrite: bool) -> None:
+        self.path, self._resume, self._overwrite = path, resume, overwrite
+        self.replaces = self._begun = False
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Hold the folder, unless it has an earlier run that the user has not spoken of."""
+        lock = self.path / ".lock"
+        try:
+            new = [path for path in (lock, *lock.parents) if not path.exists()]
+            if self.path not in new and not self.path.is_dir():
+                raise InputError(f"--out must name a folder, and {self.path} is a file.")
+        except OSError as error:
+            raise InputError(cannot_write(self.path, error)) from None
+        with holding(self.path):
+            try:
+                self._check()
+                yield
+            finally:
+                with suppress(OSError):
+                    for path in () if self._begun else new:
+                        path.unlink() if path == lock else path.rmdir()
+
+    def _check(self) -> None:
+        found = [name for name in _PRODUCTS if (self.path / name).exists()]
+        if found == [records.RESULT] and records.is_abort(self.path):
+            self.replaces = True
+        elif found and not self._resume and not self._overwrite:
+            raise InputError(
+                f"{self.path} already holds a run ({', '.join(found)}). Add --resume to continue "
+                "it or --overwrite to replace it, or choose another --out folder."
+            )
+        else:
+            self.replaces = bool(found) and self._overwrite
+
+    def begin(self, job: str, *, resumed: bool) -> None:
+        """Record the job, and make way for its results."""
+        try:
+            records.write_job(self.path, job)
+            self._begun = True
+            result = self.path / records.RESULT
+            if self.replaces:
+                for name in _PRODUCTS:
+                    (self.path / name).unlink(missing_ok=True)
+            elif not resumed and result.exists() and not records.is_abort(self.path):
+                result.replace(self.path / records.PREVIOUS_RESULT)
+                say(
+                    f"mpizo: {self.path} has no checkpoint, so the run starts anew. The earlier "
+                    f"result is kept as {records.PREVIOUS_RESULT}.",
+                    sys.stderr,
+                )
+        except OSError as error:
+            raise InputError(cannot_write(self.path, error)) from None
+
+    def save(self, outcome: Outcome) -> str:
+        """Write the results. Return what went wrong, or ""."""
+        try:
+            (self.path / records.REPORT).unlink(missing_ok=True)
+            records.write_run(self.path, outcome)
+        except OSError as error:
+            return cannot_write(self.path, error)
+        return ""
+
+    def report(self) -> None:
+        """Write the report if Matplotlib is there. The run's success does not depend on it."""
+        try:
+            if importlib.util.find_spec("matplotlib") is not None:
+                from mpizo.report import write_report
+
+                write_report([self.path], self.path / records.REPORT)
+        except Exception as error:
+            say(f"mpizo: warning: {records.REPORT} was not written: {error}", sys.stderr)

@@ -1,0 +1,81 @@
+"""What tells one objective from another, for a checkpoint to compare. No absolute path does."""
+
+import ast
+import hashlib
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from mpizo.cli.jobfile import is_file, split_target
+from mpizo.cli.objectives import LARGEST_SOURCE, make_command, scratch_folder
+from mpizo.cli.plan import Plan
+from mpizo.settings import digest
+from mpizo.text import read_bytes
+
+FILES = "the digest of the objective's files"
+_HASHED_BYTES = 2**26  # Of a larger file, only this much and the size count.
+
+
+def identify(plan: Plan) -> dict[str, str]:
+    """Describe the objective without running any of it."""
+    name, files = plan.values[plan.kind], set[Path]()
+    if plan.kind == "command":
+        with ExitStack() as stack:
+            files = set(make_command(plan, 0, scratch_folder(stack)).files)
+    elif plan.kind != "problem":
+        source, function = split_target(plan.kind, name)
+        if is_file(source):
+            path = Path(source)
+            read_bytes(path, "objective file", LARGEST_SOURCE)  # Missing is not the same as edited.
+            name, files = f"{path.name}:{function}", _with_imports([path], path.resolve().parent)
+        else:
+            roots = map(Path, [plan.values["base"], *sys.path])
+            root = next((root for root in roots if any(_module_files(source, root))), Path())
+            # Installed packages lie beside their dependencies, which are no part of the objective.
+            own = list(_module_files(source, root))
+            files = _with_imports(own, root) if root == Path(plan.values["base"]) else set(own)
+    return {
+        "the objective": digest(f"{plan.kind} {name}"),
+        "the number of variables": str(plan.dim),
+        "the variables' names": digest(plan.values.get("names")),
+        FILES: hashlib.sha256(b"".join(sorted(map(_hash, files)))).hexdigest()[:16],
+    }
+
+
+def _hash(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.sha256(b"%d " % path.stat().st_size + file.read(_HASHED_BYTES)).digest()
+    except OSError:  # A program may be executable and not readable.
+        return b""
+
+
+def _with_imports(paths: Iterable[Path], root: Path) -> set[Path]:
+    """Return the files, with those under `root` that their import statements lead to."""
+    found, pending = set(), list(paths)
+    while pending:
+        if (path := pending.pop().resolve()) not in found:
+            found.add(path)
+            # Loading the objective reports such faults, with a traceback.
+            with suppress(OSError, SyntaxError, ValueError, RecursionError, IndexError):
+                pending += _imported(path, root)
+    return found
+
+
+def _imported(path: Path, root: Path) -> Iterator[Path]:
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from _module_files(alias.name, root)
+        elif isinstance(node, ast.ImportFrom):
+            start = path.parents[node.level - 1] if node.level else root
+            for alias in node.names:
+                yield from _module_files(f"{node.module or ''}.{alias.name}".lstrip("."), start)
+
+
+def _module_files(name: str, folder: Path) -> Iterator[Path]:
+    """Yield the files under `folder` that importing a dotted name runs."""
+    for part in name.split("."):
+        yield from filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))
+        folder /= part

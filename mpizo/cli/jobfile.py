@@ -1,0 +1,175 @@
+"""Read and write job files."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpizo.cli.options import OPTIONS
+from mpizo.cli.values import NUMBER, TEXT, WHOLE
+from mpizo.domains import from_description
+from mpizo.errors import InputError, unknown
+from mpizo.network.topology import is_graph_name, is_rule_name
+from mpizo.records import JOB_HEADER, read_toml
+
+VERSION = 1
+_KINDS = {key: option.kind for key, option in OPTIONS.items()}
+_KINDS |= {"version": WHOLE, "base": TEXT, "origin": TEXT}
+_KEYS = (*_KINDS, "variables", "domain")
+_VARIABLE_DEFAULTS = {"start": None, "lower": -math.inf, "upper": math.inf}
+_EXAMPLE = "gain = { start = 1, lower = 0, upper = 10 }"
+
+
+def read_job(path: Path) -> dict[str, Any]:
+    """Return a file's settings with absolute paths. [variables] become names, x0 and bounds."""
+    table = read_toml(path)
+    try:
+        return _settings(table, path.absolute().parent)
+    except InputError as error:
+        raise InputError(f"In the job file {path}: {error}") from None
+
+
+def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    version = WHOLE.from_file("version", table.get("version", VERSION))
+    if version != VERSION:
+        fix = "Upgrade mpizo" if version > VERSION else f"Write version = {VERSION}"
+        raise InputError(f"version is {version}, and this mpizo reads version {VERSION}. {fix}.")
+    values: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written.strip().lower().replace("-", "_")
+        key = "lipschitz" if key == "l" else key
+        if key not in _KEYS:
+            raise unknown("key", written, _KEYS)
+        if key in values:
+            raise InputError(f"{written} is set twice, under two spellings. Remove one.")
+        if isinstance(value, str) and re.search(
+            "[\b\f\r]" if key == "command" else "[\b-\r]", value
+        ):
+            raise InputError(
+                f"{written} is {value!r:.80}, with a control character: between double quotes a "
+                "backslash starts an escape. Write paths with forward slashes."
+            )
+        values[key] = _KINDS[key].from_file(written, value) if key in _KINDS else value
+    values.pop("version", None)
+    if "variables" in values:
+        values |= _variables(values.pop("variables"), values)
+    if "domain" in values:
+        _refuse_strays("domain", values["domain"], ("radius", "lower", "upper"))
+        values["domain"] = from_description(values["domain"]).describe()
+    return anchored(values, folder)
+
+
+def _refuse_strays(section: str, table: object, own: tuple[str, ...] = ()) -> None:
+    """Refuse settings that were added at the end of the file, and so fell into its last table."""
+    for key, value in table.items() if isinstance(table, dict) else ():
+        if key.replace("-", "_") in OPTIONS and key not in own and not isinstance(value, dict):
+            raise InputError(f"{key} stands under [{section}]. Move it above the first [table].")
+
+
+def _variables(table: object, others: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(table, dict) or not table:
+        raise InputError(f"[variables] must be a table of lines like {_EXAMPLE}.")
+    _refuse_strays("variables", table)
+    defaults = dict(_VARIABLE_DEFAULTS)
+    for key in others.keys() & {"x0", "lower", "upper"}:
+        if key == "x0" or len(others[key]) > 1:
+            raise InputError(f"{key} and [variables] both describe the variables. Remove {key}.")
+        defaults[key] = others[key][0]
+    rows = []
+    for name, entry in table.items():
+        if not name.strip() or not isinstance(entry, dict):
+            raise InputError(f"The variable {name!r} must be a named table, like {_EXAMPLE}.")
+        row = dict(defaults)
+        for key, value in entry.items():
+            if key.lower() not in row:
+                raise InputError(f"For the variable {name!r}: {unknown('key', key, row)}")
+            row[key.lower()] = NUMBER.from_file(f"{key} of the variable {name!r}", value)
+        if row["start"] is None:
+            raise InputError(f"The variable {name!r} needs a start, as in {_EXAMPLE}.")
+        rows.append(row.values())
+    x0, lower, upper = map(list, zip(*rows, strict=True))
+    limits = {"lower": lower, "upper": upper}
+    given = {
+        key: column for key, column in limits.items() if set(column) != {_VARIABLE_DEFAULTS[key]}
+    }
+    return {"names": list(table), "x0": x0} | given
+
+
+def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return the settings with their paths made absolute, starting from `folder`.
+
+    A command or a module gets `base`, the folder where its relative paths start.
+    """
+    result = dict(values)
+
+    def locate(key: str, text: str) -> str:
+        path = folder / os.path.expanduser(text)  # noqa: PTH111  Path's own raises on "~typo".
+        if not _exists(path):
+            if "\\" in text:
+                raise InputError(f"{key} is {text}. Write paths with / in place of backslashes.")
+            # A run's folder may have moved together with the files that its job names.
+            moved = folder / os.path.relpath(path, values.get("origin", folder))
+            path = moved if _exists(moved) else path
+        return str(os.path.realpath(path.parent) / Path(path.name) if ".." in path.parts else path)
+
+    for key in values.keys() & {"out", "base"}:
+        result[key] = locate(key, values[key])
+    for key, is_name in (("graph", is_graph_name), ("weights", is_rule_name)):
+        if key in values and not is_name(text := values[key]):
+            # A word that names no file is left as it is, to be refused as a misspelt name.
+            wordlike = re.fullmatch(r"[\w -]+(:.*)?", text) and not _exists(folder / text)
+            result[key] = text if wordlike else locate(key, text)
+    for key in values.keys() & {"objective", "factory"}:
+        source, name = split_target(key, values[key])
+        if is_file(source):
+            result[key] = f"{locate(key, source)}:{name}"
+        else:
+            top = source.partition(".")[0]
+            homes = [
+                home
+                for home in (folder, Path.cwd())
+                for end in ("", ".py")
+                if _exists(home / (top + end))
+            ]
+            result.setdefault("base", str(homes[0] if homes else folder))
+    if "command" in values:
+        result.setdefault("base", str(folder))
+    return result
+
+
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110  Path's own raises on a name that is too long.
+
+
+def split_target(key: str, text: str) -> tuple[str, str]:
+    """Return the two parts of FILE.py:NAME or MODULE:NAME."""
+    source, _, name = (part.strip() for part in text.rpartition(":"))
+    if not source or not all(part.isidentifier() for part in name.split(".")):
+        raise InputError(
+            f"{key} must be FILE.py:NAME or MODULE:NAME, where NAME is the function; got {text!r}."
+        )
+    return source, name
+
+
+def is_file(source: str) -> bool:
+    """Tell a file's path from a module's name."""
+    return source.endswith(".py") or not re.fullmatch(r"[\w-]+(\.[\w-]+)*", source)
+
+
+def job_text(values: Mapping[str, Any], origin: Path, agents: int) -> str:
+    """Return the file that `read_job` turns back into these settings."""
+    import tomli_w
+
+    table: dict[str, Any] = {"version": VERSION}
+    table |= {key: values[key] for key in _KEYS if key in values}
+    table["origin"] = str(origin)
+    if names := values.get("names"):
+        columns = {"start": table.pop("x0")}
+        columns |= {key: table.pop(key) for key in ("lower", "upper") if key in table}
+        table["variables"] = {
+            name: {key: column[j % len(column)] for key, column in columns.items()}
+            for j, name in enumerate(names)
+        }
+    return f"{JOB_HEADER}\n# Agents: {agents}\n{tomli_w.dumps(table)}"

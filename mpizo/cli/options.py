@@ -1,0 +1,102 @@
+"""The settings of `mpizo run`. Each is a flag, and a key of the job file."""
+
+from typing import NamedTuple
+
+from mpizo.cli.values import (
+    LOWER,
+    NAME,
+    NUMBER,
+    SECONDS,
+    SWITCH,
+    TEXT,
+    UPPER,
+    VECTOR,
+    WHOLE,
+    Kind,
+)
+from mpizo.oracle.noise import NAMES as NOISES
+from mpizo.settings import CHECKPOINT_SECONDS, RETRIES
+
+BUDGET = 10_000
+DIM = 10
+OBJECTIVE_KINDS = ("objective", "factory", "command", "problem")
+
+
+class Option(NamedTuple):
+    kind: Kind
+    metavar: str
+    help: str
+
+
+SECTIONS = {
+    "Objective (by default a noisy built-in quadratic)": {
+        "objective": Option(TEXT, "FILE.py:NAME", "f(x), the same on every agent. Or MODULE:NAME."),
+        "factory": Option(
+            TEXT, "FILE.py:NAME", "make(agent, agents) returns that agent's f(x). Or MODULE:NAME."
+        ),
+        "command": Option(
+            TEXT,
+            "TEXT",
+            "A program whose last line of output is the value. {x}, {agent}, {seed} and each "
+            "named variable are filled in.",
+        ),
+        "problem": Option(NAME, "NAME", "Built in: quadratic, nonconvex, smooth or appendix."),
+        "vectorized": Option(SWITCH, "", "f takes an (m, d) array and returns m values."),
+        "retries": Option(WHOLE, "N", f"Further tries of a failed query. Default {RETRIES}."),
+        "timeout": Option(SECONDS, "TIME", "The limit for one query of --command."),
+        "noise": Option(NAME, "NAME", f"Noise to add: {', '.join(NOISES)} or none."),
+        "sigma": Option(
+            NUMBER,
+            "S",
+            "The level of the added noise, which is gaussian by default. With two-point, your own "
+            "objective and no --noise, it is that objective's level, and nothing is added.",
+        ),
+    },
+    "Variables": {
+        "x0": Option(VECTOR, "X,X,...", "The start. With --dim, one number serves all."),
+        "dim": Option(WHOLE, "D", f"Their number. Default {DIM} for a built-in problem."),
+        "lower": Option(LOWER, "X,X,...", "Hard lower bounds. One number serves all."),
+        "upper": Option(UPPER, "X,X,...", "Hard upper bounds, likewise."),
+    },
+    "Method": {
+        "budget": Option(WHOLE, "N", f"The most queries of each agent. Default {BUDGET}."),
+        "method": Option(
+            NAME,
+            "NAME",
+            "auto (default), kernel, two-point, kernel-two-point or kiefer-wolfowitz.",
+        ),
+        "alpha": Option(NUMBER, "A", "The strong convexity of the mean objective."),
+        "beta": Option(NUMBER, "B", "Its smoothness, for the kernel methods. Default 2."),
+        "averaging": Option(NAME, "NAME", "For kernel: uniform (default) or weighted."),
+        "lipschitz": Option(NUMBER, "L", "For two-point: the gradients' Lipschitz constant."),
+        "step": Option(NUMBER, "ETA", "A constant step size in place of the schedule."),
+        "radius": Option(NUMBER, "H", "A constant probe radius in place of the schedule."),
+        "scale": Option(NUMBER, "C", "A factor on the probe radius. Default 1."),
+        "seed": Option(WHOLE, "N", "By default one is drawn and reported."),
+    },
+    "Network": {
+        "simulate": Option(WHOLE, "N", "Run N agents in this process, without MPI."),
+        "graph": Option(TEXT, "NAME|FILE", "Default exponential. See `mpizo graph --help`."),
+        "weights": Option(
+            TEXT, "RULE|FILE", "metropolis (default), paper, best-constant, optimal or a matrix."
+        ),
+        "gamma": Option(NUMBER, "G", "The gamma of the paper's weights. Default 1."),
+        "rounds": Option(WHOLE, "N", "Gossip rounds a step. Default 1; auto chooses its own."),
+        "drop": Option(NUMBER, "P", "The probability that a link is down for a step."),
+    },
+    "Output and stopping": {
+        "out": Option(TEXT, "DIR", "The folder for results and checkpoints."),
+        "resume": Option(SWITCH, "", "Continue from DIR's checkpoint, or start if it has none."),
+        "accept_edits": Option(SWITCH, "", "Resume although the objective's files have changed."),
+        "overwrite": Option(SWITCH, "", "Replace the results and checkpoints in DIR."),
+        "checkpoint_every": Option(SECONDS, "TIME", f"Default {CHECKPOINT_SECONDS:g} seconds."),
+        "max_time": Option(SECONDS, "TIME", "Stop early after this long: 90, 10m, 2h, 01:30:00."),
+        "quiet": Option(SWITCH, "", "Show no progress."),
+    },
+}
+OPTIONS = {key: option for section in SECTIONS.values() for key, option in section.items()}
+
+
+def flag(key: str) -> str:
+    """Return a setting's flag."""
+    return "--L" if key == "lipschitz" else "--" + key.replace("_", "-")

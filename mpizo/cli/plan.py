@@ -1,0 +1,210 @@
+"""Turn a job into the settings of a run, with every default filled in."""
+
+import math
+from dataclasses import MISSING, fields
+from typing import TYPE_CHECKING, Any
+
+from mpizo.checks import real, whole
+from mpizo.cli.job import Job
+from mpizo.cli.options import BUDGET, DIM, OBJECTIVE_KINDS, flag
+from mpizo.domains import from_description
+from mpizo.errors import InputError, unknown
+from mpizo.methods.auto import Auto
+from mpizo.methods.base import Method
+from mpizo.methods.paper import Kernel, KernelTwoPoint, KieferWolfowitz, TwoPoint
+from mpizo.network.weights import rule_of
+from mpizo.oracle.noise import NAMES as NOISES
+from mpizo.oracle.noise import Noise
+from mpizo.settings import RETRIES, Settings
+from mpizo.space import MOST_VARIABLES
+
+if TYPE_CHECKING:
+    from mpizo.problems import Problem
+
+METHODS: dict[str, type[Method]] = {
+    "auto": Auto,
+    "kernel": Kernel,
+    "two-point": TwoPoint,
+    "kernel-two-point": KernelTwoPoint,
+    "kiefer-wolfowitz": KieferWolfowitz,
+}
+_METHOD_KEYS = ("alpha", "beta", "averaging", "lipschitz", "step", "radius", "scale")
+_PLAIN_KEYS = ("budget", "graph", "rounds", "drop", "seed", "vectorized", "retries", "names")
+# These say how one launch goes, and not what is solved.
+_LAUNCH_KEYS = ("out", "resume", "overwrite", "accept_edits", "max_time", "quiet")
+_DEFAULTS: dict[str, Any] = {"budget": BUDGET, "method": "auto", "retries": RETRIES}
+_BARE_SIGMA = 0.1
+
+
+class Plan:
+    """A job made definite for a number of agents. Making one runs none of the user's code.
+
+    Attributes:
+        values: the resolved job, which gives this run again once it has the seed.
+        kind: the key that holds the objective.
+        problem: the built-in problem, if that is the objective.
+        settings: all but those of the folder.
+    """
+
+    def __init__(self, job: Job, agents: int) -> None:
+        self._job = job
+        kept = {key: value for key, value in job.values.items() if key not in _LAUNCH_KEYS}
+        self.values: dict[str, Any] = _DEFAULTS | kept
+        self.kind = self._objective_kind()
+        self.dim = self._dim()
+        self.problem: Problem | None = None
+        if self.kind == "problem":
+            from mpizo.problems import make_problem
+
+            self.problem = make_problem(self.values["problem"], self.dim, agents)
+        noise = self._noise()
+        self.settings = Settings(
+            **self._space(),
+            method=self._method(),
+            noise=noise,
+            weights=self._weights(),
+            progress=not job.values.get("quiet"),
+            **{
+                key: self.values[key]
+                for key in (*_PLAIN_KEYS, "checkpoint_every")
+                if key in self.values
+            },
+        )
+
+    def _unused(self, key: str, deciders: tuple[str, ...], why: str) -> None:
+        """Refuse a setting with no effect, unless it is the file's and a flag made it needless."""
+        flagged = self._job.flagged
+        if self.values.get(key, False) is False:
+            return
+        if key in flagged or flagged.isdisjoint(deciders):
+            raise InputError(f"Remove {self._job.label(key)}: {why}.")
+        del self.values[key]
+
+    def _objective_kind(self) -> str:
+        kind = next((key for key in OBJECTIVE_KINDS if key in self.values), None)
+        if kind is None:
+            if "names" in self.values:
+                raise InputError(
+                    "The job has [variables] but no objective. Add one of: "
+                    f"{', '.join(OBJECTIVE_KINDS)}."
+                )
+            kind, self.values["problem"] = "problem", "quadratic"
+            if "noise" not in self.values:
+                self.values.setdefault("sigma", _BARE_SIGMA)
+        if kind == "command":
+            self._unused("vectorized", OBJECTIVE_KINDS, "a command takes one point at a time")
+        else:
+            self._unused("timeout", OBJECTIVE_KINDS, "only a command's queries have a time limit")
+        return kind
+
+    def _dim(self) -> int:
+        """Return the number of variables, on which all settings must agree."""
+        values, label = self.values, self._job.label
+        claims = []
+        if "names" in values:
+            claims.append((len(values["names"]), f"[variables] has {len(values['names'])}"))
+        if "dim" in values:
+            dim = whole(label("dim"), values["dim"], 1, MOST_VARIABLES)
+            claims.append((dim, f"{label('dim')} is {dim}"))
+        if self.kind != "problem" and not claims and "x0" not in values:
+            raise InputError(
+                "The objective needs a start. Give --x0 with a number for each variable, --dim D "
+                "to start from zero, or [variables] in a job file."
+            )
+        for key in ("x0", "lower", "upper"):
+            count = len(values.get(key, ()))
+            if count > 1 or (count and key == "x0" and self.kind != "problem" and not claims):
+                claims.append((count, f"{label(key)} has {count}"))
+        dim, first = claims[0] if claims else (DIM, "")
+        for count, other in claims:
+            if count != dim:
+                raise InputError(
+                    f"The number of variables is unclear: {first}, but {other}. Give one value "
+                    "for each variable. A single bound serves all, as does a single x0 with --dim."
+                )
+        if ("names" not in values and len(values.get("x0", ())) != dim) or self.kind == "problem":
+            values["dim"] = dim
+        return dim
+
+    def _space(self) -> dict[str, Any]:
+        values, problem = self.values, self.problem
+        own = (problem and problem.bounds) or (-math.inf, math.inf)
+
+        def each(key: str, default: float) -> list[float]:
+            given: list[float] = values.get(key, [default])
+            return given * (self.dim // len(given))
+
+        bounds = list(zip(each("lower", own[0]), each("upper", own[1]), strict=True))
+        domain = problem and problem.domain
+        if "domain" in values:
+            domain = from_description(values["domain"])
+        space = {"x0": each("x0", 0.0), "bounds": bounds, "domain": domain}
+        if problem is not None:
+            if "x0" not in values:
+                space["x0"] = problem.x0
+            # On another feasible set the minimiser is not known.
+            domains = [each and each.describe() for each in (domain, problem.domain)]
+            if set(bounds) == {own} and domains[0] == domains[1]:
+                space["gap"] = problem.gap
+        return space
+
+    def _noise(self) -> Noise | None:
+        values = self.values
+        two_point = values["method"] == "two-point"
+        if "sigma" in values:
+            real(self._job.label("sigma"), values["sigma"], inclusive=True)
+            values.setdefault("noise", "none" if two_point and not self.problem else "gaussian")
+        name = values.get("noise", "none")
+        if name not in (*NOISES, "none"):
+            raise unknown("noise", name, (*NOISES, "none"))
+        if name != "none":
+            return Noise(name, values.setdefault("sigma", 1.0))
+        if not two_point:
+            self._unused("sigma", ("noise", "method"), "no noise is added")
+        elif self.problem is not None:
+            values |= {"noise": "none", "sigma": values.get("sigma", 0.0)}
+        return None
+
+    def _method(self) -> Method:
+        values, name = self.values, self.values["method"]
+        if name not in METHODS:
+            raise unknown("method", name, METHODS)
+        taken = _parameters(name)
+        for key in _METHOD_KEYS:
+            if key in values and key not in taken:
+                users = ", ".join(other for other in METHODS if key in _parameters(other))
+                self._unused(key, ("method",), f"the method {name} ignores it. It is for: {users}")
+        arguments = {}
+        for key, (parameter, default) in taken.items():
+            if default is MISSING and self.problem is not None and key != "sigma":
+                default = getattr(self.problem, parameter)
+            if default is not MISSING and default is not None:
+                values.setdefault(key, default)
+            if key in values:
+                arguments[parameter] = values[key]
+        missing = [flag(key) for key in taken if taken[key][1] is MISSING and key not in values]
+        if missing:
+            raise InputError(
+                f"The method {name} needs {' and '.join(missing)} for your objective. "
+                "The default method, auto, needs no such constants."
+            )
+        return METHODS[name](**arguments)
+
+    def _weights(self) -> str:
+        values = self.values
+        weights: str = values.setdefault("weights", "paper" if "gamma" in values else "metropolis")
+        if rule_of(weights) is not None:
+            values.setdefault("graph", "exponential")
+        if rule_of(weights) != "paper" or ":" in weights:
+            self._unused("gamma", ("weights",), f"it is for --weights paper, not {weights}")
+        return f"paper:{values['gamma']!r}" if "gamma" in values else weights
+
+
+def _parameters(method: str) -> dict[str, tuple[str, Any]]:
+    """Return the name and the default of a method's parameters, by their keys in a job."""
+    keyed = {"lipschitz" if f.name == "L" else f.name: f for f in fields(METHODS[method])}
+    return {
+        key: (field.name, field.default)
+        for key, field in keyed.items()
+        if key in (*_METHOD_KEYS, "sigma")
+    }

@@ -1,0 +1,67 @@
+"""`mpizo run`: its flags and its help."""
+
+from typing import Any
+
+import click
+
+from mpizo import __version__
+from mpizo.cli.console import usage
+from mpizo.cli.execute import execute
+from mpizo.cli.job import Job, gather_job
+from mpizo.cli.options import OPTIONS, SECTIONS, flag
+from mpizo.cli.values import SWITCH
+from mpizo.errors import InputError
+
+
+class _RunCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        simulated = any(arg.partition("=")[0] == "--simulate" for arg in args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            refusal = InputError(usage(error, ctx).removeprefix("mpizo: "))
+        ctx.exit(execute(refusal, simulated=simulated))
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {p.name: row for p in self.get_params(ctx) if (row := p.get_help_record(ctx))}
+        for title, keys in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([rows.pop(key) for key in keys])
+        with formatter.section("Other"):
+            formatter.write_dl(list(rows.values()))
+
+
+def _option(key: str) -> click.Option:
+    """Return a flag that keeps its text, so that flags and job files are checked alike."""
+    kind, metavar, text = OPTIONS[key]
+    names = [flag(key), "--lipschitz", key] if key == "lipschitz" else [flag(key), key]
+    if kind is SWITCH:
+        return click.Option(names, is_flag=True, help=text)
+    return click.Option(names, metavar=metavar, help=text)
+
+
+@click.command(
+    "run",
+    cls=_RunCommand,
+    params=[_option(key) for key in OPTIONS],
+    epilog="Exit status: 0 finished, 1 failed, 2 bad input, 75 stopped early.",
+)
+@click.argument("file", metavar="[JOB.toml]", required=False)
+@click.version_option(__version__, message="mpizo %(version)s")
+@click.pass_context
+def command(context: click.Context, /, file: str | None, **flags: Any) -> None:
+    """Minimise the mean of the agents' noisy objectives, with one agent on each MPI rank.
+
+    A job file holds the same settings as the flags, which override it.
+
+    \b
+      mpiexec -n 16 python -m mpizo.run --factory model.py:make --x0 -1,0,2 --out runs/a
+      python -m mpizo.run --simulate 16
+    """
+    given = {key: text for key, text in flags.items() if text not in (None, False)}
+    job: Job | InputError
+    try:
+        job = gather_job(file, given)
+    except InputError as error:
+        job = error
+    context.exit(execute(job, simulated="simulate" in given))
