@@ -2,9 +2,10 @@
 
 import ast
 import hashlib
+import io
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, redirect_stderr, suppress
 from pathlib import Path
 
 from mpizo.cli.jobfile import is_file, split_target
@@ -21,7 +22,8 @@ def identify(plan: Plan) -> dict[str, str]:
     """Describe the objective without running any of it."""
     name, files = plan.values[plan.kind], set[Path]()
     if plan.kind == "command":
-        with ExitStack() as stack:
+        # What the command has to say is said when the real one is made.
+        with ExitStack() as stack, redirect_stderr(io.StringIO()):
             files = set(make_command(plan, 0, scratch_folder(stack)).files)
     elif plan.kind != "problem":
         source, function = split_target(plan.kind, name)
