@@ -59,6 +59,7 @@ def fill_cache(cases, seeds, mapper):
         for case in cases
         if seed < peer.seeds(case, seeds) and cache.load(case, peer, seed) is None
     ]
+    runs.sort(key=lambda run: run[1].seeds(run[0], seeds) < seeds)  # the slow ones last
     if runs:
         done = mapper(cache.ensure, *zip(*runs, strict=True))
         list(tqdm(done, "peers", total=len(runs), mininterval=5))

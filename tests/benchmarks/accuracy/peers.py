@@ -125,6 +125,6 @@ PEERS = [
     Peer("LRA-CMA", lra_cma, "cmaes", revision=1, slow=True),
     Peer("pycma", pycma, "cma", revision=1),
     Peer("SPSA", spsa, "noisyopt", revision=1),
-    # At 0.6 ms a query it takes longer than the other three together.
+    # It takes twice as long as the other three together, and is far behind the best of them.
     Peer("TBPSA", tbpsa, "nevergrad", revision=1, slow=True, most_seeds=1),
 ]
