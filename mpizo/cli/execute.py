@@ -103,8 +103,6 @@ class _Launch:
             settings = replace(settings, checkpoint=self._out, identity=identity, waived=waived)
 
         with ExitStack() as stack:
-            if "max_time" in job.values:
-                stack.enter_context(self._stop.after(job.values["max_time"] - _process_age()))
             # The run that is to be replaced stays until this one has passed every check.
             session = self._session(replace(settings, checkpoint=None) if replaces else settings)
             with world.fair_threads():
@@ -114,7 +112,8 @@ class _Launch:
             self.begun = True
             if replaces:
                 session = self._session(replace(settings, seed=seed))
-            outcome = session.run(objectives, self._stop)
+            with self._stop.after(_time_left(job.values.get("max_time"))):
+                outcome = session.run(objectives, self._stop)
         # The others wait here, because a launcher may kill rank 0 once one of them exits.
         return world.share(self._finish(plan, outcome) if world.rank == 0 else FAILED)
 
@@ -167,6 +166,11 @@ class _Launch:
         elif folder is not None:
             folder.report()
         return FAILED if fault else result.status
+
+
+def _time_left(limit: float | None) -> float | None:
+    # A limit that start-up has used up still leaves a moment, so that resuming makes headway.
+    return None if limit is None else max(limit - _process_age(), min(limit / 2, 1.0))
 
 
 def _process_age() -> float:

@@ -36,8 +36,8 @@ def summarise(result: Result, plan: Plan, out: Path | None, *, saved: bool) -> s
     if out is not None and saved:
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         facts["files"] = str(shown)
-        launcher = "" if "simulate" in values else f"mpiexec -n {result.agents} "
-        again = f"{launcher}python -m mpizo.run --out {shlex.quote(str(shown))} --resume"
+        ranks = "" if "simulate" in values else f" on {plural(result.agents, 'rank')}"
+        again = f"run again{ranks} with --out {shlex.quote(str(shown))} --resume"
         if result.status in (STOPPED, FAILED):
             facts["to resume"] = again
         else:
