@@ -11,6 +11,7 @@ from mpizo.arrays import Floats
 from mpizo.domains.base import Domain, Projection, to_domain
 from mpizo.domains.boxed import RowProjection, empty, within_box
 from mpizo.domains.general import onto_all
+from mpizo.domains.multipliers import MOST_SETS, Multipliers
 from mpizo.domains.sets import Ball, Box, HalfSpace, Simplex
 from mpizo.errors import InputError
 
@@ -93,4 +94,7 @@ def _plan(sets: Sequence[Domain], dim: int) -> RowProjection:
     if not known and (limited or not rest):
         parts.append(box.project)
     parts += [member.project for member in rest if member not in known]
-    return parts[0] if len(parts) == 1 else partial(onto_all, parts)
+    if len(parts) == 1:
+        return parts[0]
+    general = partial(onto_all, parts)
+    return Multipliers(known, box, general) if len(known) == len(rest) <= MOST_SETS else general

@@ -105,10 +105,13 @@ class Simplex(Domain):
 
     def project(self, rows: Floats) -> Floats:
         # The shift changes nothing but keeps huge entries from swallowing the total.
-        rows = rows - rows.max(axis=1, keepdims=True)
-        excess = np.sort(rows, axis=1)[:, ::-1].cumsum(axis=1) - self.total
+        ordered = np.sort(rows, axis=1)[:, ::-1]
+        excess = (ordered - ordered[:, :1]).cumsum(axis=1) - self.total
         level = (excess / np.arange(1, rows.shape[1] + 1)).max(axis=1, keepdims=True)
-        return np.asarray(np.maximum(rows - level, 0.0))
+        # A point that is inside up to rounding stays put, or its smallest entries would blur.
+        inside = np.abs(rows.sum(axis=1, keepdims=True) - self.total) <= 1e-15 * self.total
+        inside &= ordered[:, -1:] >= 0
+        return np.where(inside, rows, np.maximum(rows - ordered[:, :1] - level, 0.0))
 
     def describe(self) -> dict[str, Any]:
         return {"type": "simplex", "total": self.total}

@@ -15,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from mpizo.arrays import Floats
+from mpizo.domains.general import outward
 from mpizo.domains.polyhedron import Polyhedron
 
 _GAP = 1e-12  # The relative error in the squared distance that ends the search.
@@ -68,7 +69,7 @@ def project_in_metric(
     cuts = _Cuts(nearest, max(_length(start), _length(foot)) or _length(point), point.size)
     model = _Model(point, root, cuts)
     least_doubt, idle = np.inf, 0
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if point.size <= _DENSE else _ROUNDS // 3):
         best = _best_between(best, foot, point, root)
         before, value = value, distance(best)
         doubt = abs(value - distance(model.x)) + model.slack
@@ -78,10 +79,11 @@ def project_in_metric(
         if doubt <= _GAP * value or idle > (3 if least_doubt < 1e-8 * value else 30):
             break
         cuts.learn(model.x, foot, model.lean())
-        if not model.advance(foot):
-            break
+        sound = model.advance(foot)
         foot = nearest(model.x)
-    best = nearest(best)
+        if not sound:
+            break
+    best = nearest(_best_between(best, foot, point, root))
     return best if distance(best) <= distance(start) else start.copy()
 
 
@@ -110,17 +112,27 @@ class _Cuts:
         if lean is not None and _length(x - foot) < _length(lean):
             x = x + lean
             foot = self._project(x)
-        normal = x - foot
-        # From far out along the normal, its small entries survive the subtraction too. They
-        # matter when the variables' units differ widely.
-        for _ in range(2):
-            if 0 < _length(normal) < 1e4 * self._size:
-                outside = foot + normal * min(1e8, 1e6 * self._size / _length(normal))
-                normal = outside - self._project(outside)
-        if normal.any():
-            normal /= _length(normal)
-            curvature = self._probe(foot, normal)
-            self._add(normal[None], foot, curvature)
+        normal = outward(self._project, x, foot, self._size)
+        if not normal.any():
+            return
+        curvature = self._probe(foot, normal)
+        self._add(normal[None], foot, curvature)
+        if not curvature:
+            self._find_face(foot, normal)
+
+    def _find_face(self, foot: Floats, normal: Floats) -> None:
+        """Add the flat face that `normal` blends with limits, by stepping off those limits."""
+        inward = 1.0 * (foot == self.lower) - (foot == self.upper)
+        rest = normal * (inward == 0)
+        if inward.any() and rest.any():
+            step = min(
+                1e-4 * self._size / foot.size, 0.1 * _least_positive(self.upper - self.lower)
+            )
+            x = self._project(foot + step * inward) + 0.01 * step / np.abs(rest).max() * rest
+            foot = self._project(x)
+            normal = outward(self._project, x, foot, self._size)
+            if normal.any():
+                self._add(normal[None], foot, 0.0)
 
     def _probe(self, foot: Floats, normal: Floats) -> float:
         """Return the set's curvature at `foot`, and add the limits that hold variables there."""
@@ -196,7 +208,7 @@ class _Model:
         if not pulls.any():
             return None
         i = self._outer.labels[pulls.argmax()]
-        return np.asarray(1e-5 / self._cuts.curvatures[i] * self._cuts.normals[i])
+        return np.asarray(1e-6 / self._cuts.curvatures[i] * self._cuts.normals[i])
 
     def _pulls(self) -> Floats:
         active = self._outer.labels
@@ -212,8 +224,10 @@ class _Model:
             self._lengths = np.concatenate([self._lengths, lengths])
         if not self._lengths.size:
             return False
+        # The two sides of an equality must not seem to exclude each other by rounding.
+        rounding = 4e-16 * np.abs(cuts.offsets) / self._lengths
         for _ in range(10 * self._lengths.size):
-            depths = self._depths()
+            depths = self._depths() - rounding
             depths[outer.labels] = 0
             i = int(depths.argmax())
             if depths[i] <= 1e-14 * _length(self._root.whiten(self.x - self._point)):
@@ -251,6 +265,10 @@ class _Model:
         active, self._outer = self._outer.labels, Polyhedron(centre.size)
         units = normals[active] / self._lengths[active, None]
         self.x = self.x + self._expand(self._outer.guess(units, self._depths()[active], active))
+
+
+def _least_positive(values: Floats) -> float:
+    return float(values[values > 0].min(initial=np.inf))
 
 
 def _length(v: Floats) -> float:
