@@ -97,7 +97,7 @@ def _root(base: Floats, slope: Floats, low: Floats, high: Floats, target: float)
     each = np.arange(count)[:, None]
 
     def terms(t: Floats) -> Floats:
-        return np.minimum(np.maximum(base + t * slope, low), high)
+        return np.asarray(np.minimum(np.maximum(base + t * slope, low), high))
 
     with np.errstate(all="ignore"):
         enter, leave = (low - base) / slope, (high - base) / slope

@@ -41,8 +41,8 @@ def onto_all(parts: Sequence[RowProjection], rows: Floats) -> Floats:
         left, x, size, pushes = left[~done], x[~done], size[~done], pushes[:, ~done]
         if not left.size:
             break
-    for i in left:
-        result[i] = _by_cuts(parts, rows[i])
+    for row in left:
+        result[row] = _by_cuts(parts, rows[row])
     return result
 
 
@@ -68,7 +68,8 @@ def _by_cuts(parts: Sequence[RowProjection], point: Floats) -> Floats:
     Each half-space contains one part, so that point is never farther than the answer.
     """
     outer = Polyhedron(point.size)
-    normals, offsets, owners = np.empty((0, point.size)), np.empty(0), []
+    normals, offsets = np.empty((0, point.size)), np.empty(0)
+    owners: list[int] = []
     x = best = point
     least, size, found = np.inf, np.inf, 0
     for count in range(_MOST_CUTS):

@@ -20,9 +20,10 @@ from mpizo.errors import InputError
 class Intersection(Domain):
     """The points that lie in all of `sets`: domains or projection functions, or one list of them.
 
-    Boxes with one ball, half-space or simplex are solved directly, and anything else by iterating
-    to the level of rounding. The result is always exactly inside the boxes. Sets without a common
-    point raise an InputError, from `as_domain` or a projection at the latest.
+    Boxes with one ball, half-space or simplex are solved directly, and up to 32 of those by
+    Newton's method, to rounding. With more, or with a function among them, a point can take tens
+    of milliseconds and be off by 1e-7. The result is always exactly inside the boxes. Sets without
+    a common point raise an InputError, from `as_domain` or a projection at the latest.
 
     >>> Intersection(Simplex(), Box(upper=0.5))([3.0, 0.0, 0.0])
     array([0.5 , 0.25, 0.25])

@@ -2,7 +2,7 @@
 
 Given the multipliers, the nearest point is a clipped weighted mean, so all rows can be solved
 together. A row counts as solved only if it meets the optimality conditions to rounding. The few
-that do not are handed to a slower method that always converges.
+that do not are handed to a slower, more general method.
 """
 
 from collections.abc import Sequence

@@ -82,4 +82,4 @@ def _psi(u: Floats) -> Floats:
     first = np.maximum(_A - np.abs(u), 0.0)
     second = np.maximum(first - _A / 2, 0.0)
     low = (first * first * first - 2 * second * second * second) / (3 * _A)
-    return np.where(u > 0, _A**2 / 2 - low, low)
+    return np.asarray(np.where(u > 0, _A**2 / 2 - low, low))

@@ -140,7 +140,7 @@ def test_a_users_ellipsoid_matches_the_closed_form():
     point, start = np.arange(1.0, 7), np.zeros(6)
     x = project_in_metric(point, project, Diagonal(axes), start)
     least = (np.linalg.norm(point / axes) - 1) ** 2
-    assert distance(Diagonal(axes), x, point) == pytest.approx(least, rel=1e-10)
+    assert distance(Diagonal(axes), x, point) == pytest.approx(least, rel=1e-9)
     assert (point.tolist(), start.tolist()) == ([1, 2, 3, 4, 5, 6], [0] * 6)
 
 

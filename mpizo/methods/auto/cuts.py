@@ -42,9 +42,10 @@ def project_in_metric(
     """Return the x in a convex set for which (x - point)' H (x - point) is least.
 
     The result comes from `project` or is `start`, so it is feasible, and it is never farther than
-    `start`. Up to 500 variables, it is within about 1e-10 of the least value, relatively. Past
-    that, time and memory are linear in their number, and a badly conditioned H can leave the
-    search well short of the least value.
+    `start`. Up to 500 variables, it is typically within 1e-10 of the least value, relatively; a
+    set whose curvature depends on the direction, or the rounding of `project` under very unequal
+    units, can cost a digit or two. Past that, time and memory are linear in the number of
+    variables, and with many binding limits the search can end some percent above the least value.
 
     Args:
         point: The (d,) point to project.
@@ -89,7 +90,7 @@ def project_in_metric(
 
 def _best_between(old: Floats, new: Floats, point: Floats, root: Root) -> Floats:
     way = root.whiten(new - old)
-    gain, cost = root.whiten(point - old) @ way, way @ way
+    gain, cost = float(root.whiten(point - old) @ way), float(way @ way)
     return new if gain >= cost else old + max(gain, 0.0) / cost * (new - old)
 
 
