@@ -53,7 +53,7 @@ class Command(External):
         timeout: the most seconds for a query; None to follow how long queries have taken.
 
     Attributes:
-        files: the existing files that the template names.
+        files: the existing files that the template names, apart from logs.
     """
 
     _runner: ClassVar[Runner] = Runner()
@@ -79,11 +79,11 @@ class Command(External):
         self._abandoned: Callable[[], bool] = lambda: False
         self._slowest: float | None = None
         self._reported = False
-        if self._template.unused and agent == 0:
-            unused = _shorten(", ".join(self._template.unused), 200)
-            _say(f"the command has no placeholder for {unused}, which therefore has no effect.")
 
     def __enter__(self) -> Self:
+        if self._template.unused and self._agent == 0:
+            unused = _shorten(", ".join(self._template.unused), 200)
+            _say(f"the command has no placeholder for {unused}, which therefore has no effect.")
         return self
 
     def __exit__(self, *error: object) -> None:

@@ -47,7 +47,8 @@ def anchor(words: list[Word], base: Path, workdir: Path) -> list[Path]:
         if _names_something(part, base):
             found.append(base / part)
             _link(Path(part).parts[0], base, workdir)
-    return [path for path in dict.fromkeys(found) if path.is_file()]
+    # A log grows as the program runs, which must not make a resumed run look like another problem.
+    return [path for path in dict.fromkeys(found) if path.is_file() and path.suffix != ".log"]
 
 
 def _fixed(word: Word) -> str | None:

@@ -109,8 +109,14 @@ def test_more_values_than_a_command_line_holds_are_refused():
 
 
 def test_a_variable_left_out_is_pointed_out(tmp_path, capsys):
-    make("echo {gain}", tmp_path, agent=0)
-    assert "no placeholder for k-p" in capsys.readouterr().err
+    with make("echo {gain}", tmp_path, agent=0):
+        assert "no placeholder for k-p" in capsys.readouterr().err
+
+
+def test_a_log_is_no_part_of_the_problem(tmp_path):
+    for name in ("calls.log", "site.toml"):
+        (tmp_path / name).touch()
+    assert make("echo calls.log site.toml {x}", tmp_path).files == [tmp_path / "site.toml"]
 
 
 def test_relative_paths_work_and_plain_words_stay(tmp_path):
