@@ -11,7 +11,7 @@ from mpizo.arrays import Floats
 from mpizo.errors import InputError
 from mpizo.files import holding
 from mpizo.methods.base import Method
-from mpizo.network.launcher import join_world
+from mpizo.network.launcher import end_job_if_uncaught, join_world
 from mpizo.network.world import World
 from mpizo.oracle.noise import Noise
 from mpizo.oracle.values import Objective
@@ -22,6 +22,8 @@ from mpizo.stopping import Stop
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+end_job_if_uncaught()
 
 
 def minimize(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpizo.arrays import Floats
+from mpizo.errors import InputError
 from mpizo.methods.base import Context, Solver
 from mpizo.state import Stateful
 
@@ -86,7 +87,13 @@ class History(Stateful):
         return np.concatenate([[regret], *rows])
 
     def _error(self, x: Floats) -> float:
-        return 0.0 if self._gap is None else float(self._gap(self._context.space.embed(x.copy())))
+        if self._gap is None:
+            return np.nan  # So that a run which gets `gap` only on resuming shows no false regret.
+        error = self._gap(self._context.space.present(x))
+        try:
+            return float(error)
+        except (TypeError, ValueError):
+            raise InputError(f"gap returned {error!r:.80}; it must return a number.") from None
 
     def finish(self, t: int, x: Floats) -> None:
         """End the rows with one for the last step, `t`."""

@@ -24,7 +24,7 @@ def descend(t: int, x: Floats, solver: Solver, context: Context, supervisor: Sup
 
         g = solver.estimate(t, x)  # g_i, from noisy values of f_i around x_i
         u = project(x - solver.step(t, g))  # u_i = Proj(x_i - eta_t g_i)
-        if not np.vdot(u, u) < solver.reach**2 * len(u):
+        if not np.vdot(u, u) < len(u) * solver.reach * solver.reach:
             context.oracle.fail(f"The iterates diverged at step {t}. {solver.advice}")
             u = x
         x = network.mix(t, u)  # x_i = sum_j W_ij u_j

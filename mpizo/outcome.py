@@ -51,11 +51,8 @@ def conclude(
     space, network, oracle = context.space, context.network, context.oracle
     t, x = supervisor.t, supervisor.x
 
-    def present(points: Floats) -> Floats:
-        return space.embed(np.clip(points, space.floor, space.ceiling))
-
     supervisor.history.finish(t, x)
-    own = present(solver.own_answers(t, x))
+    own = space.present(solver.own_answers(t, x))
     means = network.mean(np.column_stack([solver.own_values(), x]))
     answer = solver.conclude(t, x)
     stderr = None
@@ -80,11 +77,15 @@ def conclude(
 
     verdict = None
     if topology is not None:
-        faults = [fault for _, _, fault in gathered] + [_too_patchy(tallies), answer.fault]
+        faults = [fault for _, _, fault in gathered]
+        doubts = [doubt for doubt in (_too_patchy(tallies), answer.fault) if doubt]
+        if supervisor.status != STOPPED:  # A stopped run may yet come right, so it stays resumable.
+            faults += doubts
         fault = next((fault for fault in faults if fault), "")
         nfev = max(tally.queries for tally in tallies)
         status, ending = _ending(supervisor, fault, nfev)
-        warnings = (*notes, *(() if fault else (*_failure_note(tallies), *answer.warnings)))
+        doubts += [*_failure_note(tallies), *answer.warnings]
+        warnings = (*notes, *(() if fault else doubts))
         failures = sum(tally.failures for tally in tallies)
         verdict = (status, ending, warnings, nfev, failures, topology.names)
     verdict = world.share(verdict)
@@ -92,7 +93,7 @@ def conclude(
     status, ending, warnings, nfev, failures, nodes = verdict
 
     result = Result(
-        x=present(answer.x),
+        x=space.present(answer.x),
         stderr=stderr,
         fun=float(means[0]) if t and status != FAILED else np.nan,
         success=status == FINISHED,
@@ -102,7 +103,7 @@ def conclude(
         nfev=nfev,
         nit=t,
         failures=failures,
-        x_last=present(means[1:]),
+        x_last=space.present(means[1:]),
         x_local=own,
         rho=network.outline.rho,
         rounds=network.gossip.rounds,

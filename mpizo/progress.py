@@ -19,7 +19,10 @@ class Progress:
         if columns := _terminal_width():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=budget, initial=spent, unit=" queries", ncols=columns - 1)
+            # Left to measure a terminal that reports no size, tqdm would find no room for the bar.
+            self._bar = tqdm(
+                total=budget, initial=spent, unit=" queries", ncols=columns - 1, nrows=24
+            )
 
     def update(self, spent: int) -> None:
         """Show that each agent has made `spent` queries."""

@@ -101,6 +101,13 @@ class Session:
                         f"The run in {self._store.folder} has already made {spent:,} queries an "
                         f"agent; give a budget of at least that, not {settings.budget:,}."
                     )
+                left = settings.budget - spent
+                if left < checked.method._cost(checked.space.dim) and not settings.identity:
+                    # Nothing tells whether the objective is still the one that was minimised.
+                    self._notes.append(
+                        f"The run in {self._store.folder} had already spent this budget, so the "
+                        "objective was not queried. For a changed objective, use a new folder."
+                    )
         return Gossip(rounds, settings.drop, seed), self._found is not None
 
     def run(self, objectives: Sequence[Objective], stop: Stop) -> Outcome:
@@ -120,7 +127,8 @@ class Session:
             solver = checked.method._start(context)
             supervisor = Supervisor(solver, context, settings, terms, stop)
             if self.resumed:
-                supervisor.resume(world.deal(self._portion))
+                state = world.deal(self._portion)
+                world.together(lambda: supervisor.resume(state))
                 self._found = None
             if checked.folder is not None:
                 supervisor.save = self._saver(network.outline.hub if world.processes > 1 else 0)

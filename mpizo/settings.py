@@ -103,7 +103,7 @@ def check(given: Settings) -> Checked:
     for name in ("gap", "callback"):
         if getattr(given, name) is not None and not callable(getattr(given, name)):
             raise InputError(f"{name} must be a function; got {getattr(given, name)!r}.")
-    if not isinstance(given.checkpoint, str | os.PathLike | None):
+    if not isinstance(given.checkpoint, str | os.PathLike | None) or given.checkpoint == "":
         raise InputError(f"checkpoint must be the path of a folder; got {given.checkpoint!r}.")
     space = Space(given.x0, given.bounds, given.domain, given.names)
     cost = method._cost(space.dim)
@@ -137,7 +137,7 @@ def require_alike(ranks: Sequence[Mapping[str, str]]) -> None:
 
 def digest(value: object) -> str:
     """Return the value as text, shortened with a hash if it is long. Checkpoints store this."""
-    text = json.dumps(value, default=_plain)
+    text = json.dumps(value, default=_plain, skipkeys=True)
     if len(text) <= 160:
         return text
     return f"{text[:60]}... (hash {hashlib.sha256(text.encode()).hexdigest()[:16]})"

@@ -11,6 +11,7 @@ from mpizo.errors import InputError
 
 MOST_VARIABLES = 1_000_000
 _NO_LIMIT = 1e300
+_FARTHEST = 1e100
 _BOUNDS_FORMS = (
     "Give one (low, high) pair for each variable, one pair of numbers for all of them, "
     "or a scipy.optimize.Bounds; None means no limit."
@@ -33,8 +34,7 @@ class Space:
         given = _vector(x0)
         size = len(given)
         self.names = tuple(names or (f"x[{j}]" for j in range(size)))
-        for j in np.flatnonzero(~(np.abs(given) < 1e100))[:1]:
-            raise InputError(f"x0 is {given[j]} for {self.names[j]}; give it a finite start.")
+        self._require_start("x0", given)
         lower, upper = _limits(bounds, self.names)
         self.description: dict[str, object] = {"x0": given, "bounds": np.stack([lower, upper])}
 
@@ -64,7 +64,15 @@ class Space:
         self.floor, self.ceiling = floor[self.free], ceiling[self.free]
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.start = self.project(given[None, self.free])[0]
+        self._require_start("The feasible point nearest x0", self.embed(self.start))
         self.moved = not np.allclose(self.start, given[self.free], rtol=1e-9, atol=1e-12)
+
+    def _require_start(self, what: str, point: Floats) -> None:
+        for j in np.flatnonzero(~(np.abs(point) < _FARTHEST))[:1]:
+            raise InputError(
+                f"{what} is {point[j]} for {self.names[j]}; give it a finite start, below "
+                f"{_FARTHEST:g} in size."
+            )
 
     def embed(self, points: Floats) -> Floats:
         """Return the points with all variables. Without fixed ones this is `points` itself."""
@@ -75,13 +83,18 @@ class Space:
         full[..., self.free] = points
         return full
 
+    def present(self, points: Floats) -> Floats:
+        """Return a copy for the user: with all variables, and not past a bound by rounding."""
+        return self.embed(self._clip(points) if self._boxed else points.copy())
+
+    def _clip(self, points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, self.floor), self.ceiling)
+
     def project(self, points: Floats) -> Floats:
         """Return the nearest feasible point to each row."""
         if self._domain is not None:
             points = self._domain(self.embed(points))[..., self.free]
-        if self._boxed:
-            points = np.minimum(np.maximum(points, self.floor), self.ceiling)
-        return points
+        return self._clip(points) if self._boxed else points
 
 
 def _numbers(value: Any) -> Floats:

@@ -38,7 +38,7 @@ class Stream:
     ) -> None:
         """`of` counts the owners on all processes, so that all cut their blocks alike."""
         self._seed, self._purpose, self._owners, self._draw = seed, purpose, owners, draw
-        self._shape = (max(1, min(256, 2**21 // (max(of, 32) * width))), width)
+        self._shape = (max(1, min(256, 2**23 // (max(of, 32) * width))), width)
         self._index = -1
         self._block = np.empty((self._shape[0], len(owners), width))
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpizo.arrays import Floats, State
+from mpizo.errors import InputError
 from mpizo.history import History
 from mpizo.methods.base import Context, Solver
 from mpizo.oracle.gateway import Terms
@@ -21,6 +22,7 @@ from mpizo.state import Stateful, capture, restore
 from mpizo.stopping import Reason, Stop
 
 _CONFER_SECONDS = 0.25
+_WORTH_A_COPY_SECONDS = 0.02
 
 
 class Supervisor(Stateful):
@@ -69,9 +71,8 @@ class Supervisor(Stateful):
         return t < self._next or self._confer(t, x)
 
     def _call_back(self, callback: Callable[[Intermediate], object], t: int, x: Floats) -> None:
-        space = self._context.space
         now = Intermediate(
-            x=space.embed(np.clip(x.mean(axis=0), space.floor, space.ceiling)),
+            x=self._context.space.present(x.mean(axis=0)),
             fun=float(self._solver.own_values().mean()),
             nit=t,
             nfev=int(self._context.oracle.calls.max()),
@@ -124,15 +125,15 @@ class Supervisor(Stateful):
 
     def _schedule(self, left: int, pace: float, watched: bool) -> None:
         """Choose when to confer next, from what all agents have just agreed on."""
-        longest = max(128, 32 * self._context.network.outline.height)
+        longest = max(256, 64 * self._context.network.outline.height)
         affordable = left // self._terms.worst_cost
         by_clock = int(_CONFER_SECONDS / max(pace, 1e-9))
         self._interval = max(1, min(by_clock, 8 * self._interval, longest, affordable))
         if watched:
             self._interval = 1
         self._next = self.t + self._interval
-        if by_clock == 0:
-            # Steps are slow, so a copy of the state is cheap, and a stop need not wait for one.
+        if pace * self._interval >= _WORTH_A_COPY_SECONDS:
+            # With a state to go back to, a stop need not wait for a slow or stuck query.
             self._fallback = self._capture()
             self._abandon_step()
         self._conferred = time.monotonic()
@@ -143,6 +144,11 @@ class Supervisor(Stateful):
 
     def resume(self, state: State) -> None:
         """Continue from a checkpoint's state."""
+        if missing := sorted(capture(self.parts).keys() - state.keys()):
+            raise InputError(
+                f"The checkpoint in {self._settings.checkpoint} lacks {missing[0]}. Resume it with "
+                "the version of mpizo that wrote it, or use a new folder."
+            )
         restore(self.parts, state)
         self._saved_step = self.t
 

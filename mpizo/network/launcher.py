@@ -1,10 +1,13 @@
-"""Start MPI, and notice when it did not join the processes that the launcher started."""
+"""Start MPI under whichever launcher made this process, and leave no rank stranded."""
 
 import os
+import signal
+import sys
+import time
 from typing import Any
 
 from mpizo.errors import InputError
-from mpizo.network.world import World
+from mpizo.network.world import AgreedError, World
 
 # In order of trust: an mpiexec inside a Slurm job also inherits the variables of srun.
 # SLURM_NTASKS is left out, because a lone process in a batch allocation has it too.
@@ -42,15 +45,48 @@ def join_world(comm: Any = None, *, need_mpi: bool = False) -> World:
         ) from None
     if comm is None:
         comm = MPI.COMM_WORLD
-        if comm.size == 1 and expected > 1:
-            raise InputError(_unjoined(expected, variable, MPI.get_vendor()[0]))
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise InputError(f"comm must be an mpi4py intracommunicator; got {comm!r}.")
+    if expected > 1 and MPI.COMM_WORLD.size == 1 and comm != MPI.COMM_SELF:
+        raise InputError(_unjoined(expected, variable, MPI.get_vendor()[0]))
     if comm.size == 1:
         return World(1)
     from mpizo.network.mpi_world import MpiWorld
 
     return MpiWorld(comm)
+
+
+def end_job_if_uncaught() -> None:
+    """Under a launcher, make an uncaught exception on one rank end all of them.
+
+    A rank that fails before `minimize`, say in an import, would leave the others waiting for ever.
+    """
+    expected, variable = launched()
+    report = sys.excepthook
+
+    def end_job(kind: type[BaseException], error: BaseException, trace: Any) -> None:
+        report(kind, error, trace)
+        mpi = sys.modules.get("mpi4py.MPI")
+        if mpi is not None and mpi.Is_initialized():
+            alone = mpi.Is_finalized() or mpi.COMM_WORLD.size == 1
+            if not (alone or isinstance(error, AgreedError)):
+                flush_output()
+                mpi.COMM_WORLD.Abort(1)
+        elif variable == "PMI_SIZE":
+            # MPICH's launcher ignores an exit before MPI has started, but not a death by signal.
+            flush_output()
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGTERM)
+
+    if expected > 1:
+        sys.excepthook = end_job
+
+
+def flush_output() -> None:
+    """Give the launcher time to read this rank's last words, which an abort could overtake."""
+    sys.stderr.flush()
+    sys.stdout.flush()
+    time.sleep(0.3)
 
 
 def _unjoined(expected: int, variable: str, library: str) -> str:

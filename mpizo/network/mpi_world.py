@@ -3,7 +3,6 @@
 import os
 import socket
 import sys
-import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from mpi4py import MPI
 
 from mpizo.errors import InputError
 from mpizo.network.base import Gossip, Network
+from mpizo.network.launcher import flush_output
 from mpizo.network.layout import Layout, Row
 from mpizo.network.mpi import MpiNetwork
 from mpizo.network.waiting import Waiter
@@ -96,10 +96,9 @@ class MpiWorld(World):
                 detail = f"{error}\n" if status == 2 else "\n" + traceback.format_exc()
                 sys.stderr.write(f"mpizo: rank {self.rank} failed: {detail}")
                 sys.stderr.flush()
-                sys.stdout.flush()
                 if last_words is not None:
                     last_words(status, f"Rank {self.rank} failed: {error!r}")
-                time.sleep(0.3)  # Abort can overtake output that the launcher has not yet read.
+                flush_output()
             finally:
                 MPI.COMM_WORLD.Abort(status)
         finally:
@@ -125,8 +124,12 @@ class MpiWorld(World):
             return layout.row(agents.start)
 
         network = MpiNetwork(self._comm, self.deal(row), gossip, dim, self._waiter)
-        yield network
-        # Not after an exception: freeing is collective, and the other ranks are still stepping.
+        try:
+            yield network
+        except AgreedError:
+            network.close()
+            raise
+        # Not after other exceptions: freeing is collective, and the other ranks are still stepping.
         network.close()
 
 

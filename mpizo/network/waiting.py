@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 
+_PROMPT_SECONDS = 2e-4  # Past this, the awaited rank may be waiting for this very core.
 _SPIN_SECONDS = 0.02
 _LONGEST_NAP = 0.02
 FIRST_NOTICE_SECONDS = 30.0
@@ -25,7 +26,7 @@ class Waiter:
         while not done():
             waited = time.perf_counter() - start
             if waited < _SPIN_SECONDS:
-                if self.crowded:
+                if self.crowded or waited > _PROMPT_SECONDS:
                     os.sched_yield()
                 continue
             time.sleep(min(waited / 50, _LONGEST_NAP))

@@ -41,7 +41,8 @@ class Terms:
     @property
     def worst_cost(self) -> int:
         """The most queries that a step can take, with every retry."""
-        return self.cost * (1 + self.retries) + _LAST_CHANCES * (1 + self.cost)
+        streak = math.ceil(_STREAK / (1 + self.retries))
+        return self.cost * (1 + self.retries) + _LAST_CHANCES * math.ceil(self.cost / streak)
 
 
 class Oracle(Stateful):
