@@ -97,7 +97,7 @@ def _root(base: Floats, slope: Floats, low: Floats, high: Floats, target: float)
     each = np.arange(count)[:, None]
 
     def terms(t: Floats) -> Floats:
-        return np.asarray(np.minimum(np.maximum(base + t * slope, low), high))
+        return np.minimum(np.maximum(base + t * slope, low), high)
 
     with np.errstate(all="ignore"):
         enter, leave = (low - base) / slope, (high - base) / slope
@@ -122,4 +122,4 @@ def _root(base: Floats, slope: Floats, low: Floats, high: Floats, target: float)
         rest = np.where(free, base, terms(anchor)).sum(axis=1, keepdims=True)
         rate = (free * slope).sum(axis=1, keepdims=True)
         t = np.minimum(np.maximum((target - rest) / rate, left), right)
-        return np.where(rate > 0, t, anchor)
+        return np.asarray(np.where(rate > 0, t, anchor))
