@@ -176,6 +176,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _toml_advice(line: str) -> str:
     advice = {
         "[\u2018-\u201f\u00ab\u00bb]": 'Replace the curly quotes with straight ones (").',
+        "^```": "Remove the lines of backticks, which belong to Markdown.",
         r"\\": "Write paths with forward slashes: between double quotes a backslash is an escape.",
         "[\u00a0\u2000-\u200d\u202f\u3000]": "Retype the spaces: one is not an ordinary space.",
         "[\u2010-\u2015\u2212]": "Replace the long dash with a plain minus sign (-).",

@@ -1,5 +1,6 @@
 """Print and exit as one of the many processes that a launcher may have started."""
 
+import gc
 import os
 import re
 import sys
@@ -23,6 +24,7 @@ def start(command: click.Command, name: str) -> NoReturn:
     """Run a command on this process's arguments, and exit with its status."""
     if not _is_first() and {*_HELP, "--version"} & set(sys.argv[1:]):
         sys.exit(0)
+    gc.freeze()  # Spares each rank from searching the imported modules for garbage as it exits.
     try:
         status = command.main(prog_name=name, standalone_mode=False, help_option_names=_HELP)
     except InputError as error:

@@ -90,17 +90,13 @@ class _Launch:
 
     def run(self, given: Job | InputError, lock: ExitStack) -> int:
         world = self._world
-        job, plan = world.together(lambda: self._plan(given))
-        settings = plan.settings
-        world.on_leader(lambda: self._hold(job, lock))
-        folder = self._folder
+        job, plan, identity = world.together(lambda: self._prepare(given, lock))
+        settings, folder = plan.settings, self._folder
         self._out, replaces = world.share(
             (folder.path, folder.replaces) if folder else (None, False)
         )
-        if self._out is not None:
-            identity = world.on_leader(lambda: identify(plan)) or {}
-            waived = (FILES,) if job.values.get("accept_edits") else ()
-            settings = replace(settings, checkpoint=self._out, identity=identity, waived=waived)
+        waived = (FILES,) if job.values.get("accept_edits") else ()
+        settings = replace(settings, checkpoint=self._out, identity=identity, waived=waived)
 
         with ExitStack() as stack:
             # The run that is to be replaced stays until this one has passed every check.
@@ -108,7 +104,8 @@ class _Launch:
             with world.fair_threads():
                 objectives = world.together(lambda: load_objectives(plan, world, self._out, stack))
             seed = session.gossip.seed
-            world.on_leader(lambda: self._begin(plan, seed, session.resumed))
+            if self._out is not None:
+                world.on_leader(lambda: self._begin(plan, seed, session.resumed))
             self.begun = True
             if replaces:
                 session = self._session(replace(settings, seed=seed))
@@ -117,7 +114,8 @@ class _Launch:
         # The others wait here, because a launcher may kill rank 0 once one of them exits.
         return world.share(self._finish(plan, outcome) if world.rank == 0 else FAILED)
 
-    def _plan(self, job: Job | InputError) -> tuple[Job, Plan]:
+    def _prepare(self, job: Job | InputError, lock: ExitStack) -> tuple[Job, Plan, dict[str, str]]:
+        """Return the job and its plan. Rank 0 holds the folder and identifies the objective."""
         if isinstance(job, InputError):
             raise job
         agents = self._world.agents
@@ -129,13 +127,12 @@ class _Launch:
         plan = Plan(job, agents)
         if self._world.processes > 1:
             plan.values.pop("simulate", None)
-        return job, plan
-
-    def _hold(self, job: Job, lock: ExitStack) -> None:
-        if "out" in job.values:
-            resume, overwrite = (bool(job.values.get(key)) for key in ("resume", "overwrite"))
-            self._folder = Folder(Path(job.values["out"]), resume=resume, overwrite=overwrite)
-            lock.enter_context(self._folder.held())
+        if self._world.rank != 0 or "out" not in job.values:
+            return job, plan, {}
+        resume, overwrite = (bool(job.values.get(key)) for key in ("resume", "overwrite"))
+        self._folder = Folder(Path(job.values["out"]), resume=resume, overwrite=overwrite)
+        lock.enter_context(self._folder.held())
+        return job, plan, identify(plan)
 
     def _session(self, settings: Settings) -> Session:
         try:
@@ -150,9 +147,9 @@ class _Launch:
             ) from None
 
     def _begin(self, plan: Plan, seed: int, resumed: bool) -> None:
-        if self._folder is not None:
-            text = job_text(plan.values | {"seed": seed}, self._folder.path, self._world.agents)
-            self._folder.begin(text, resumed=resumed)
+        assert self._folder is not None
+        text = job_text(plan.values | {"seed": seed}, self._folder.path, self._world.agents)
+        self._folder.begin(text, resumed=resumed)
 
     def _finish(self, plan: Plan, outcome: Outcome) -> int:
         result, folder = outcome.result, self._folder

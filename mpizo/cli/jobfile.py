@@ -36,6 +36,8 @@ def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     if version != VERSION:
         fix = "Upgrade mpizo" if version > VERSION else f"Write version = {VERSION}"
         raise InputError(f"version is {version}, and this mpizo reads version {VERSION}. {fix}.")
+    if not table:
+        raise InputError("there are no settings. Add some, or leave the file out.")
     values: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower().replace("-", "_")

@@ -29,7 +29,7 @@ METHODS: dict[str, type[Method]] = {
     "kiefer-wolfowitz": KieferWolfowitz,
 }
 _METHOD_KEYS = ("alpha", "beta", "averaging", "lipschitz", "step", "radius", "scale")
-_PLAIN_KEYS = ("budget", "graph", "rounds", "drop", "seed", "vectorized", "retries", "names")
+_PLAIN_KEYS = ("budget", "graph", "rounds", "drop", "seed", "retries", "names")
 # These say how one launch goes, and not what is solved.
 _LAUNCH_KEYS = ("out", "resume", "overwrite", "accept_edits", "max_time", "quiet")
 _DEFAULTS: dict[str, Any] = {"budget": BUDGET, "method": "auto", "retries": RETRIES}
@@ -63,6 +63,7 @@ class Plan:
             method=self._method(),
             noise=noise,
             weights=self._weights(),
+            vectorized=self.problem is not None or self.values.get("vectorized", False),
             progress=not job.values.get("quiet"),
             **{
                 key: self.values[key]

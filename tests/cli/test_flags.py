@@ -119,6 +119,7 @@ def test_a_built_in_problem_brings_its_constants_and_its_error(mpizo, tmp_path, 
         domain=problem.domain,
         noise=Noise("gaussian", 0.1),
         seed=1,
+        vectorized=True,
     )
     np.testing.assert_array_equal(run.result.x, expected.x)
     assert run.result.history["error"][-1] == problem.gap(expected.x)

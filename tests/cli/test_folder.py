@@ -29,7 +29,8 @@ def test_the_time_limit_counts_from_the_start_of_the_process(mpizo, monkeypatch)
     monkeypatch.setattr(execute, "_process_age", lambda: 3600.0)
     done = mpizo(f"{RUN} --out a --max-time 1h --budget 1e9")
     assert done.returncode == result("a")["status"] == 75
-    assert (spent := result("a")["nfev"]) > 0
+    spent = result("a")["nfev"]
+    assert spent > 0
     advice = done.stdout.partition("run again with")[2]
     finished(mpizo(f"run {advice} --budget {spent + 40}"))
     assert result("a")["nfev"] == spent + 40

@@ -105,5 +105,7 @@ def test_a_bad_file_is_refused(mpizo, old, new, words):
     refused(mpizo("run job.toml"), words)
 
 
-def test_a_missing_file_is_refused(mpizo):
+def test_a_missing_or_empty_file_is_refused(mpizo):
+    write("")
+    refused(mpizo("run job.toml"), "no settings")
     refused(mpizo("run gone.toml"), "does not exist")
