@@ -1,6 +1,7 @@
 """The one place where users' text files are read and decoded."""
 
 import codecs
+import contextlib
 import re
 from pathlib import Path
 
@@ -62,7 +63,13 @@ def decode(data: bytes, subject: str) -> str:
     if "\0" in text:
         raise InputError(f"{subject} is not text, or is damaged. Save it as UTF-8 text.")
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return re.sub(r"\r\r?\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+
+
+def is_guessed(data: bytes) -> bool:
+    """Tell whether `decode` has to guess the code page."""
+    unicode = _wide_encoding(data) or data.decode(errors="ignore").encode() == data
+    return not (unicode or _declared(data))
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -83,12 +90,19 @@ def _wide_encoding(data: bytes) -> str | None:
     return "utf-16-le" if sum(zeros[1::2]) > sum(zeros[::2]) else "utf-16-be"
 
 
+def _declared(data: bytes) -> str | None:
+    found = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data[:200])
+    return found[1].decode() if found and b"utf" not in found[1].lower() else None
+
+
 def _legacy(data: bytes) -> str:
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)
-    named = [declared[1].decode()] if declared and b"utf" not in declared[1].lower() else []
-    for encoding in [*named, "cp1252"]:
-        try:
+    if encoding := _declared(data):
+        with contextlib.suppress(LookupError, UnicodeError):
             return data.decode(encoding)
-        except (LookupError, UnicodeError):
-            continue
-    return data.decode("latin-1")
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(data.decode(errors="ignore").encode())
+    # A few bytes pasted into UTF-8 should not garble the rest.
+    if len(data) - len(text) < strays:
+        text = data.decode("ascii", errors="surrogateescape")
+    letters = (bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256))
+    return text.translate(dict(enumerate(letters, 0xDC80)))

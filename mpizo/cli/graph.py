@@ -15,6 +15,8 @@ from mpizo.network.weights import RULES, rule_weights
 # Nodes and edges that the searches for the diameter may visit in all: a few seconds' work.
 _SEARCH_WORK = 20_000_000
 _LISTED_NODES = 64
+# Beyond these, optimal weights take more than a second or two.
+_QUICK_NODES, _QUICK_EDGES = 200, 1000
 
 
 @click.command("graph")
@@ -56,9 +58,9 @@ def command(
     named = is_graph_name(graph)
     lines = [f"graph     {graph}", *_measures(links), *(f"note: {x}" for x in topology.notes)]
     lines += ["", f"{'weights':<14} {'rho':<12} 1/(1-rho)"]
-    lines += [_rule_line(rule, links) for rule in RULES]
-    if weights is not None and weights not in RULES:
-        lines.append(_rho_line(weights, topology.rho))
+    for rule in dict.fromkeys([*RULES, weights or RULES[0]]):
+        is_chosen = rule == (weights or RULES[0])
+        lines.append(_rho_line(rule, topology.rho) if is_chosen else _rule_line(rule, links))
     lines += ["", *_ranks(links, named)]
     for line in lines:
         # Names come from files, and must not steer the terminal.
@@ -83,10 +85,9 @@ def _measures(graph: Graph) -> list[str]:
 
 
 def _rule_line(rule: str, graph: Graph) -> str:
-    try:
-        return _rho_line(rule, rho_of(graph, rule_weights(rule, graph)))
-    except InputError as error:
-        return f"{rule:<14} not computed. {error}"
+    if rule == "optimal" and (graph.size > _QUICK_NODES or len(graph.edges) > _QUICK_EDGES):
+        return f"{rule:<14} skipped at this size, unless --weights optimal asks for it"
+    return _rho_line(rule, rho_of(graph, rule_weights(rule, graph)))
 
 
 def _rho_line(name: str, rho: float) -> str:

@@ -56,12 +56,12 @@ def extremes(graph: Graph, weights: Floats, *, both: bool = True) -> tuple[float
     from scipy import sparse
 
     indptr, indices, edge = graph.rows
-    w = sparse.csr_array((weights[edge], indices, indptr), shape=(n, n))
+    w: Any = sparse.csr_array((weights[edge], indices, indptr), shape=(n, n))
     w = w + sparse.diags_array(diagonal_of(graph, weights))
     # Lanczos needs about as many steps as the graph is long, and a factorisation fills in as
     # much as it is wide. So expanders get the first and rings or meshes the second.
     steps = _TRIAL_STEPS if _is_narrow(graph) else 10 * n
-    low, high, settled = _lanczos(lambda vector: w @ vector, n, steps, both=True)
+    low, high, settled = _lanczos(w.dot, n, steps, both=True)
     if settled or max(-low, high) > _SHIFT:
         return low, high
     high = _greatest(w)

@@ -27,7 +27,7 @@ def draw_network(
 ) -> None:
     """Draw a graph whose `edges` are pairs of ranks, with the ranks in `highlight` marked.
 
-    Up to 64 nodes show their rank, and below it their name where that differs.
+    Up to 64 nodes are labelled: by name if all names are short, else by rank with the name below.
     """
     from matplotlib.collections import LineCollection
 
@@ -48,6 +48,7 @@ def draw_network(
         edgecolors=_INK,
         linewidths=0.7 * labelled,
         zorder=2,
+        clip_on=False,
     )
     if labelled:
         _label(ax, names, places, radius=np.sqrt(size) / 2)
@@ -60,9 +61,10 @@ def _label(ax: "Axes", names: Sequence[str], places: Floats, radius: float) -> N
     style = {"ha": "center", "fontsize": 8 if len(names) <= 24 else 7, "color": _INK}
     plain = {"parse_math": False, "usetex": False}
     backing = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75}
+    fit = max(map(len, names)) <= 3 and all(map(str.isprintable, names))
     for rank, (name, (x, y)) in enumerate(zip(names, places, strict=True)):
-        ax.text(x, y, str(rank), {**style, **plain, "va": "center_baseline"})
-        if name != str(rank):
+        ax.text(x, y, name if fit else str(rank), {**style, **plain, "va": "center_baseline"})
+        if not fit and name != str(rank):
             short = "".join(filter(str.isprintable, name[:24])) + "..." * (len(name) > 24)
             label = ax.annotate(short, (x, y), (0, -radius - 2), textcoords="offset points")
             label.update({**style, **plain, "va": "top", "bbox": backing})
@@ -79,7 +81,12 @@ def _layout(graph: Graph) -> Floats:
     if n < 3 or np.where(2 * offsets == n, n // 2, n).sum() <= len(steps) + 1:
         return circle
     if n > _RELAXED_NODES:
-        return _from_pivots(graph)
+        places = _from_pivots(graph)
+        if 2 * len(np.unique(places.round(6), axis=0)) > n:
+            return places
+        # The leaves of a hub look alike from the pivots, so they go on circles round it.
+        depth = search(*graph.rows[:2], int(graph.degrees.argmax()))[1]
+        return np.asarray(circle * depth[:, None])
 
     import networkx as nx
 

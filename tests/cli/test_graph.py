@@ -70,7 +70,9 @@ def test_plot_picks_a_name_and_keeps_node_names_as_text():
     assert "<b>" not in Path("out/g.svg").read_text()
 
 
-@pytest.mark.parametrize(("name", "n"), [("ring", 1), ("ring", 9), ("star", 9), ("grid", 900)])
+@pytest.mark.parametrize(
+    ("name", "n"), [("ring", 1), ("ring", 9), ("star", 9), ("grid", 900), ("star", 450)]
+)
 def test_drawing_separates_the_nodes_and_marks_one(name, n):
     graph, axes = load_graph(name, "metropolis", n, 0), Figure().subplots()
     draw_network(axes, graph.names, graph.edges, highlight=[0])

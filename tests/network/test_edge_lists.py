@@ -64,6 +64,12 @@ NUMBERED = {
     "edge ids": "Id,Source,Target,Type\n" + lines("{k},{},{},Undirected"),
     "weight first": "weight,node_a,node_b\n" + lines("{w},{},{}"),
     "names between": "from,from name,to,to name\n" + lines("{0},n{0},{1},n{1}"),
+    "numbered rows": "#,a,b\n" + lines("{k},{},{}"),
+    "id and neighbour": "id,peer,cost\n" + lines("{},{},{w}"),
+    "routes as remarks": lines("{},{},from A{k},to B{k}"),
+    "remark on two lines": "from,to,remark\n" + lines('{},{},"see\n9,{k}"'),
+    "title set apart": "Lab 3\n\n" + CLEAN,
+    "wide digits": CLEAN.replace("1", "\uff11", 1),
     "pandas": ",source,target\n" + lines("{k},{},{}"),
     "bare pandas": ",0,1\n" + lines("{k},{},{}"),
     "R": '"","V1","V2"\n' + lines('"{k}",{},{}'),
@@ -134,6 +140,8 @@ def test_untidy_named_list_is_the_clean_graph(tmp_path, case):
         ("1 2 1\n2 3 1\n3 4 1\n", ("1", "2", "3", "4")),
         ("0 1 2\n1 2 3\n2 3 4\n", ("0", "1", "2", "3")),
         ("0 1 1\n0 2 1\n0 3 1\n0 4 1\n", ("0", "1", "2", "3", "4")),
+        ("1,2,,,\n2,3,,,\n3,4,,,\n4,5,,,\n5,6,,,\n", tuple("123456")),
+        (lines("{} {} 7 8 9", EIGHT[:5]), tuple("123458")),
         ("a,b,1\nb,c,1\n", ("a", "b", "c")),
         ('"Bonn, DE",Köln\nKöln,"Metz, FR"\n', ("Bonn, DE", "Köln", "Metz, FR")),
         ("4 4\n0 1\n1 2\n2 3\n3 0\n", ("0", "1", "2", "3")),
@@ -159,6 +167,7 @@ def test_notes_say_what_was_merged_dropped_and_skipped(tmp_path):
         ("1 2\n3\n2 3\n", "lacks a node on line 2"),
         ("1,2\n2,\n2,3\n", "lacks a node on line 2"),
         ("1,2\n,3\n2,3\n", "lacks a node on line 2"),
+        ("1,2\n#REF!,3\n2,3\n", "lacks a node on line 2"),
         ("1,2\n2,3\n3,NA\n", "lacks a node on line 3"),
         ("New York Boston\nBoston Salem\n", "line 1 .* more than two words"),
         ("Site A Site B\nSite B Site C\n", "more than two words"),
@@ -169,6 +178,7 @@ def test_notes_say_what_was_merged_dropped_and_skipped(tmp_path):
         ("1 2 3 4\n2 3\n3 4 5\n", "node with its neighbours"),
         ("a b\nc d\nd e\n", "nodes a, b have no path .* put # before it"),
         ("1 2\n3 4\n4 5\n", "nodes 1, 2 have no path"),
+        pytest.param("1 2\n" * 300_001, "over 300,000 lines", id="too long"),
         ("graph G {\n a -- b;\n}\n", "Graphviz"),
         ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", "Pajek"),
         ('{"nodes": [1, 2]}', "JSON"),
@@ -185,6 +195,13 @@ def test_number_of_agents_settles_a_line_that_may_be_counts(tmp_path):
         read(tmp_path, text)
     assert read(tmp_path, text, agents=5).names == tuple("01234")
     assert "for counts" in read(tmp_path, text, agents=4).notes[0]
+
+
+def test_a_guessed_code_page_is_noted(tmp_path):
+    (tmp_path / "g").write_bytes("Köln;Metz\r\n".encode("cp1252"))
+    topology = build_topology(tmp_path / "g", "metropolis", 2, 0)
+    assert topology.names == ("Köln", "Metz")
+    assert "Windows-1252" in topology.notes[0]
 
 
 def test_wrong_size_is_refused_with_both_counts(tmp_path):

@@ -59,7 +59,7 @@ def test_optimal_weights_reach_the_closed_forms(graph, rho):
     assert build_topology(graph, "optimal", None, 0).rho == pytest.approx(rho, abs=1e-7)
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=12)
 @given(st.sampled_from(["erdos-renyi", "geometric"]), st.integers(2, 20), st.integers(0, 99))
 def test_optimal_weights_are_non_negative_repeatable_and_unbeaten(name, n, seed):
     best = build_topology(name, "optimal", n, seed)

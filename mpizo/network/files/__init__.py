@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from mpizo.network.files.markup import read_gml, read_graphml, read_market
 from mpizo.network.files.tables import adjacency_table, weights_table
 from mpizo.network.graphs import Graph
 from mpizo.network.matrices import Matrix, adjacency_graph, as_matrix
-from mpizo.text import decode, read_bytes
+from mpizo.text import decode, is_guessed, read_bytes
 
 MAX_BYTES = 16_000_000
 _NPY = b"\x93NUMPY"
@@ -33,8 +34,15 @@ def read_graph(path: Path, agents: int | None) -> Graph:
     data, what = read_bytes(path, "graph file", MAX_BYTES), f"The graph file {path}"
     if data.startswith(_NPY):
         return adjacency_graph(_read_npy(data, what), what)
-    text = decode(data, what)
-    head, suffix = text[:20_000], path.suffix.lower()
+    graph = _parse(decode(data, what), path.suffix.lower(), what, agents)
+    if is_guessed(data) and not all(map(str.isascii, graph.names)):
+        note = "Read the file as Windows-1252. If names look wrong, save it as UTF-8."
+        return replace(graph, notes=(*graph.notes, note))
+    return graph
+
+
+def _parse(text: str, suffix: str, what: str, agents: int | None) -> Graph:
+    head = text[:20_000]
     if _MARKET.search(head):
         return adjacency_graph(read_market(text, what), what, may_be_directed=True)
     if re.match(r"\s*<(\?xml|!|[\w:]*graph|gexf|html)", head, re.IGNORECASE):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mpizo.errors import InputError
 
+MAX_LINES = 300_000
 SPACE = " "
 # Earlier ones win: beside a semicolon or a tab, a comma is part of a name or a number.
 _SEPARATORS = (";", "\t", ",", "|")
@@ -15,15 +16,21 @@ _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u200b\u200e\u200f\u2060", "")
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
     | {"\u2212": "-", "\uff0c": ","}
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
 _QUOTED = r'"[^"]*"'
-_COMMENT = re.compile(r'[\s",;]*(#|%|//)')
+SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
+# Neither a spreadsheet's error nor a column headed "#" starts a comment.
+_HASH = rf"(?!{'|'.join(map(re.escape, SPREADSHEET_ERRORS))}|#[,;]\w)#"
+_COMMENT = re.compile(rf'[\s",;]*({_HASH}|%|//)')
 # "Router #1" is a name, and {...} is what networkx writes after an edge.
-_REMARK = re.compile(rf"({_QUOTED})|(?:[\s,;](?:#(?!\d)|%(?!\S)|//|\{{(?=['}}]))).*")
+_REMARK = re.compile(rf"({_QUOTED})|(?:[\s,;](?:{_HASH}(?!\d)|%(?!\S)|//|\{{(?=['}}]))).*")
 _ARROW = re.compile(r"(?<=\S) {0,9}(?:<?-{1,2}>|--|[\u2192\u2194]) {0,9}(?=\S)")
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][-+]?\d{1,3})?"
 _NUMERIC_LINE = re.compile(r"[-+\d.,;/eE\s()\[\]]+")
+_PLAIN_LINE = re.compile(r"[0-9. ]+")
 _WORD = re.compile(r'"([^"]*)"|(?<!\S)\'([^\']*)\'(?!\S)|(\S+)')
 
 
@@ -54,6 +61,8 @@ def number(cell: str) -> float | None:
 
 def node_name(cell: str) -> str:
     """Spell a whole number one way, since spreadsheets and numpy.savetxt turn 1 into 1.0."""
+    if cell[:1].isalpha() or (cell.isdigit() and cell[0] != "0"):
+        return cell
     if whole := re.fullmatch(r"\+?0*(\d+?)(?:[.,]0*)?", cell[:100]):
         return whole[1] if len(cell) <= 100 else cell
     value = number(cell) if "e+" in cell.lower() else None
@@ -64,8 +73,10 @@ def split_rows(text: str, what: str) -> list[Row]:
     """Return the rows that hold data: no comments, blank lines or rules."""
     text = unicodedata.normalize("NFC", text.translate(_LOOKALIKES))
     text = re.sub(r"\][ ,]*\[|\)[ ,]*\(", "\n", text) if _is_literal(text) else text
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{what} has over {MAX_LINES:,} lines. Save it as Matrix Market.")
     lines = []
-    for index, line in enumerate(text.split("\n"), 1):
+    for index, line in enumerate(_whole_records(text).split("\n"), 1):
         if re.fullmatch(r'"?sep=."?[,;\s]*', line) or _COMMENT.match(line):
             continue
         line = _without_remarks(line)
@@ -85,6 +96,17 @@ def split_rows(text: str, what: str) -> list[Row]:
     if margin:
         rows = [row._replace(cells=row.cells[margin:], width=row.width - margin) for row in rows]
     return [row for row in rows if row.cells]
+
+
+def _whole_records(text: str) -> str:
+    """Join the lines of a quoted cell, and add blank ones so that later lines keep their number."""
+    cell = r'(?:(?<=[,;\t])|^)"(?:[^"]|""){0,2000}"(?=[,;\t]|$)'
+    record = rf'^(?![ \t]*[#%])(?:{cell}|[^"\n])*+$'
+
+    def join(match: re.Match[str]) -> str:
+        return match[0].replace("\n", " ") + "\n" * match[0].count("\n")
+
+    return re.sub(record, join, text, flags=re.MULTILINE) if '"' in text else text
 
 
 def _is_literal(text: str) -> bool:
@@ -109,6 +131,9 @@ def _separators_in(line: str) -> list[str]:
 
 
 def _split(index: int, line: str, order: list[str]) -> Row:
+    if _PLAIN_LINE.fullmatch(line):  # Most lines of a large file; the general way is slow.
+        cells = line.split()
+        return Row(index, cells, len(cells), SPACE, line)
     present = _separators_in(line)
     separator = next((mark for mark in order if mark in present), SPACE)
     if separator == SPACE and _ARROW.search(line) and '"' not in line:
@@ -138,6 +163,8 @@ def _has_blank_cells(line: str, usual: str) -> bool:
 
 def _clean(cell: str) -> str:
     cell = " ".join(cell.strip(" \t,;").split())
-    if quoted := re.fullmatch(r"=?\"(.*)\"|'(.*)'|'(\d+)", cell):
+    if cell.startswith(("=", '"', "'")) and (
+        quoted := re.fullmatch(r"=?\"(.*)\"|'(.*)'|'(\d+)", cell)
+    ):
         return "".join(filter(None, quoted.groups())).strip()
     return cell

@@ -4,12 +4,12 @@ import re
 from collections import Counter
 
 from mpizo.errors import InputError
-from mpizo.network.files.cells import SPACE, Row, node_name, number
+from mpizo.network.files.cells import SPACE, SPREADSHEET_ERRORS, Row, node_name, number
 from mpizo.network.files.headings import count_lines, find_heading, is_whole, trim
 from mpizo.network.graphs import Graph, listing, plural, tidy
 
 Pairs = list[tuple[str, str]]
-_MISSING = ("", "N/A", "n/a", "NaN", "nan", "NULL", "null", "?")
+_MISSING = {"", "N/A", "n/a", "NaN", "nan", "NULL", "null", "?", *SPREADSHEET_ERRORS}
 
 
 def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_lists: bool) -> Graph:
@@ -22,12 +22,15 @@ def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_list
         skipped, names = rows[: index + 1], rows[index].cells
         # Files that were joined, or printed in pages, repeat their heading.
         rows = [_ends_first(row, columns) for row in rows[index + 1 :] if row.cells != names]
-    if not neighbour_lists:
+    if not rows:
+        raise InputError(f"{what} has a heading but no edges. Write two nodes on each line.")
+    if not (lists := _neighbour_lists(rows, certain=neighbour_lists)):
         rows, prose = trim(rows)
         skipped += prose
+        lists = _neighbour_lists(rows, certain=False) if prose else None
     if skipped:
         notes.append(f"Skipped {listing([row.quote() for row in skipped], 3)}: not an edge.")
-    if lists := _neighbour_lists(rows, certain=neighbour_lists):
+    if lists:
         notes.append("Read each line as a node followed by its neighbours.")
         pairs = [(node, other) for node, others in lists.items() for other in others]
         return _graph(pairs, notes, list(lists))
@@ -35,7 +38,9 @@ def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_list
         notes.append(f"Took {listing([row.quote() for row in rows[:counts]])} for counts.")
         rows = rows[counts:]
     rows = _with_spaced_names(rows, what, len(skipped[heading[0]].cells) if heading else 0)
-    pairs = [_pair(row, what) for row in rows]
+    # "NA" is a gap among numbers, but among names it may be North America.
+    missing = _MISSING | ({"NA", "None"} if is_whole(rows[0].cells[0]) else set())
+    pairs = [_pair(row, missing, what) for row in rows]
     nodes = {end for pair in pairs for end in pair}
     if not heading and len(nodes) > 2 and not any(set(pairs[0]) & set(p) for p in pairs[1:]):
         notes.append(f"If {rows[0].quote()} is a title or a heading, put # before it.")
@@ -55,6 +60,8 @@ def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_list
 def _undashed(rows: list[Row]) -> list[Row]:
     """Split edges written as 1-2 or "A - B", one a line or several."""
     dash = "[-\N{EN DASH}]"
+    if not re.search(dash, "".join(row.text for row in rows[-20:])):
+        return rows
     words = [re.split(r"[\s,;]+", row.text.strip(" \t,;")) for row in rows]
     dashed = [all(re.fullmatch(rf"\w+{dash}\w+", word) for word in line) for line in words]
     # Two such words on every line are rather two names, like "r-1 r-2".
@@ -98,9 +105,9 @@ def _neighbour_lists(rows: list[Row], *, certain: bool) -> dict[str, list[str]] 
     links = {(node, other) for node, others in lists.items() for other in others}
     if len(lists) < len(rows) or any(b not in lists or a == b for a, b in links):
         return None
-    # networkx writes each edge once, which leaves its last node alone on a line.
+    # networkx writes each edge once, which leaves some node alone on a line.
     mutual = all((b, a) in links for a, b in links)
-    return lists if mutual or len(rows[-1].cells) == 1 else None
+    return lists if mutual or not all(lists.values()) else None
 
 
 def _with_spaced_names(rows: list[Row], what: str, headed: int) -> list[Row]:
@@ -124,8 +131,8 @@ def _with_spaced_names(rows: list[Row], what: str, headed: int) -> list[Row]:
     )
 
 
-def _pair(row: Row, what: str) -> tuple[str, str]:
-    if len(row.cells) < 2 or row.cells[0] in _MISSING or row.cells[1] in _MISSING:
+def _pair(row: Row, missing: set[str], what: str) -> tuple[str, str]:
+    if len(row.cells) < 2 or not missing.isdisjoint(row.cells[:2]):
         raise InputError(
             f"{what} lacks a node on {row.quote()}. Write two nodes on each line, with a space, "
             "tab, comma or semicolon between them, or put # before the line."

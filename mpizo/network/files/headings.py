@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 from mpizo.errors import InputError
 from mpizo.network.files.cells import SPACE, Row, node_name, number
@@ -31,16 +32,20 @@ _ENDS = (
     ("origen", "destino"),
 )
 _CAPTION = re.compile(
-    r".*[:=].*|[nm]|(node|edge|link|vertice|row|total|count|sum|table|figure|graph|network"
+    r".*[:=]|.*=.*|[nm]|(node|edge|link|vertice|row|total|count|sum|table|figure|graph|network"
     r"|topology|version|page|sheet|ring|end)s?",
     re.IGNORECASE,
 )
-_INDEX = re.compile(r"|(edge|link)?[ _]?(id|no|nr|index)?\.?|unnamed: 0", re.IGNORECASE)
+_INDEX = re.compile(r"#|(edge|link)?[ _]?(id|no|nr|index)?\.?|unnamed: 0", re.IGNORECASE)
+_MEASURE = re.compile("weight|cost|dist|length|km|capacity|value|latency", re.IGNORECASE)
+# R's write.table puts a quoted number before each row, and no heading over it.
+_R_ROW = re.compile(r'"\d+"[ \t,;](\d|"\D)')
+_WHOLE = re.compile(r"-?[0-9]{1,99}")
 _LOOK = 20
 
 
 def is_whole(cell: str) -> bool:
-    return bool(re.fullmatch(r"-?[0-9]{1,99}", node_name(cell)))
+    return bool(_WHOLE.fullmatch(cell) or _WHOLE.fullmatch(node_name(cell)))
 
 
 def _numbered(row: Row) -> bool:
@@ -50,22 +55,28 @@ def _numbered(row: Row) -> bool:
 def find_heading(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:
     """Return the index of the row that names the columns, and the two that hold an edge."""
     uses = Counter(cell for cells in {tuple(row.cells) for row in rows} for cell in set(cells))
-    for index, row in enumerate(rows[: min(_LOOK, len(rows) - 1)]):
+    for index, row in enumerate(rows[:_LOOK]):
+        if index == len(rows) - 1:
+            return (index, (0, 1)) if len(rows) == 1 and _named_columns(row) else None
         below = rows[index + 1]
+        if row.cells == ["", "0", "1", "2", "3"][: max(3, len(row.cells))]:  # A bare DataFrame.
+            return index, (1, 2)
         # Nodes may be called "u" and "v", but then they turn up again.
-        columns = _named_columns(row) or _paired_columns(row, uses)
-        if columns and all(uses[row.cells[k]] == 1 for k in columns):
+        if any(uses[cell] > 1 for cell in row.cells if cell):
+            continue
+        if columns := _named_columns(row) or _paired_columns(row, uses):
+            if len(below.cells) == len(row.cells) + 1 and _R_ROW.match(below.text):
+                return index, (columns[0] + 1, columns[1] + 1)
             aligned = row.separator != SPACE or len(row.cells) == len(below.cells)
             if aligned and max(columns) < len(below.cells):
                 return index, columns
             return index, (0, 1)
-        if len(row.cells) == len(below.cells) > 2 and all(uses[x] == 1 for x in row.cells if x):
+        if len(row.cells) == len(below.cells) > 2:
             pairs = zip(row.cells[1:], below.cells[1:], strict=True)
             over_numbers = any(number(a) is None and number(b) is not None for a, b in pairs)
             if over_numbers and row.separator == below.separator != SPACE:
-                return index, (1, 2) if _INDEX.fullmatch(row.cells[0]) else (0, 1)
-        if row.cells == ["", "0", "1", "2", "3"][: max(3, len(row.cells))]:  # A bare DataFrame.
-            return index, (1, 2)
+                indexed = _INDEX.fullmatch(row.cells[0]) and not _MEASURE.search(row.cells[2])
+                return index, (1, 2) if indexed else (0, 1)
     return None
 
 
@@ -119,10 +130,15 @@ def trim(rows: list[Row]) -> tuple[list[Row], list[Row]]:
             return True
         if row.separator == SPACE and not all(known):
             wordy = sum(number(cell) is None for cell in row.cells[2:])
-            if wordy and (numbered or not any(known)):
+            # Among names, these words may be a name with spaces in it.
+            if wordy and (numbered or not (any(known) or any(map(uses.get, row.cells[2:])))):
                 return True
         if any(known):
-            return numbered and first and not known[0] and row.separator != separator
+            gaps = [b.line - a.line for a, b in pairwise(rows[:3])]
+            set_apart = row.separator != separator or gaps[0] > gaps[-1]
+            return (
+                numbered and first and number(row.cells[0]) is None and not known[0] and set_apart
+            )
         captioned = any(_CAPTION.fullmatch(cell) for cell in row.cells[:2] if len(cell) > 1)
         return numbered or row.separator != separator or (captioned and first)
 

@@ -41,7 +41,7 @@ def adjacency_table(rows: list[Row], what: str) -> Matrix | None:
     wide = [row.cells for row in rows if len(row.cells) > 2]
     binary = sum(set(cells[1:]) <= {"0", "1"} and len(cells) > 3 for cells in wide)
     loops = sum(number(cells[0]) == number(cells[1]) == 0 for cells in wide)
-    zero_one = sum(set(cells) <= {"0", "1"} for cells in wide)
+    zero_one = sum(set(cells[:2]) <= {"0", "1"} for cells in wide)
     if max(binary, zero_one) > max(2, 0.7 * len(rows)) or loops > max(1, len(rows) / 4):
         raise InputError(
             f"{what} looks like an adjacency matrix rather than a list of edges, but {_flaw(rows)}"
@@ -50,14 +50,17 @@ def adjacency_table(rows: list[Row], what: str) -> Matrix | None:
 
 
 def _is_adjacency(values: Floats) -> bool:
-    """Decide for a square table, which if small may also be edges with their attributes."""
+    """Decide for a square table, which may also be edges with their attributes."""
     if len(values) == 1:
         return False
     ends = values[:, :2]
-    if len(values) > 4 or np.isin(values, (0, 1)).all() or (ends % 1).any() or ends.min() < 0:
+    if np.isin(values, (0, 1)).all() or (ends % 1).any() or ends.min() < 0:
         return True
-    mirrored = np.array_equal(values, values.T) or not np.tril(values).any()
-    return not values.diagonal().any() and (mirrored or not np.triu(values).any())
+    mirrored = np.array_equal(values, values.T)
+    hollow = not values.diagonal().any()
+    if len(values) > 4:  # One sign is enough: neither comes about by chance at this size.
+        return mirrored or hollow
+    return hollow and (mirrored or not np.tril(values).any() or not np.triu(values).any())
 
 
 def _value(cell: str) -> float | None:
@@ -88,7 +91,9 @@ def _block(rows: list[Row], start: int) -> Floats | None:
 def _readings(rows: list[Row]) -> Iterator[_Table]:
     """Yield the ways in which the rows are a square table, the most telling first."""
     longest = max(len(row.cells) for row in rows if _is_data(row) or row is rows[-1])
-    filled = [k for k, row in enumerate(rows) if _is_data(row) or _is_blank(row, longest)]
+    # In a triangular table a label may have only empty cells after it.
+    labels = {cell for row in rows[:20] for cell in row.cells[1:]}
+    filled = [k for k, row in enumerate(rows) if _is_data(row) or _is_bare(row, labels)]
     if not filled:
         return
     end = filled[-1] + 1
@@ -104,9 +109,8 @@ def _readings(rows: list[Row]) -> Iterator[_Table]:
             yield table._replace(skipped=table.skipped + below)
 
 
-def _is_blank(row: Row, longest: int) -> bool:
-    """Recognise a label with only empty cells after it, as in a triangular table."""
-    return len(row.cells) == 1 and row.width >= longest and " " not in row.cells[0]
+def _is_bare(row: Row, labels: set[str]) -> bool:
+    return len(row.cells) == 1 < row.width and row.cells[0] in labels
 
 
 def _with_row_labels(above: list[Row], body: list[Row]) -> _Table | None:
@@ -115,6 +119,11 @@ def _with_row_labels(above: list[Row], body: list[Row]) -> _Table | None:
         return None
     heading = [node_name(cell) for cell in above[-1].cells[-size:]] if above else []
     if sorted(heading) == sorted(labels):
+        # Every symmetric matrix repeats its first row as its first column.
+        if len(above[-1].cells) > size and number(above[-1].cells[0]) is not None:
+            plain = np.isin(values, (0, 1)).all() or np.allclose(values.sum(axis=1), 1, atol=0.02)
+            if size < 3 or not (plain and _is_count(labels)):
+                return None
         column = {label: index for index, label in enumerate(heading)}
         return _Table(values[:, [column[label] for label in labels]], labels, above[:-1])
     if above and _is_data(above[-1]) and len(above[-1].cells) > size and above[-1].cells[0]:
@@ -157,11 +166,12 @@ def _matrix(table: _Table, what: str) -> Matrix:
 def _flaw(rows: list[Row]) -> str:
     """Say why the rows are no square table."""
     fix = "Give it one row and one column of numbers for each node."
-    first = next((k for k, row in enumerate(rows) if _is_data(row) and row.cells[1:]), 0)
-    body = rows[first:]
+    numbers = [sum(number(cell) is not None for cell in row.cells) for row in rows]
+    body = rows[next((k for k, count in enumerate(numbers) if 2 * count > max(numbers)), 0) :]
     usual = int(np.bincount([len(row.cells) for row in body]).argmax())
+    labelled = 2 * sum(_value(row.cells[0]) is None for row in body) > len(body)
     for row in body:
-        if odd := next((cell for cell in row.cells[1:] if _value(cell) is None), None):
+        if odd := next((cell for cell in row.cells[labelled:] if _value(cell) is None), None):
             return f"{odd[:30]!r} on line {row.line} is no number. {fix}"
         if len(row.cells) != usual:
             return f"{row.quote()} has {plural(len(row.cells), 'cell')}, not {usual}. {fix}"
