@@ -18,7 +18,7 @@ from mpizo.files import replacing
 from mpizo.history import COLUMNS
 from mpizo.outcome import Outcome, Tally
 from mpizo.result import FAILED, FINISHED, STOPPED, Result
-from mpizo.text import read_text
+from mpizo.text import decode, is_guessed, read_bytes, read_text
 
 VERSION = 1
 RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
@@ -157,13 +157,15 @@ def write_job(folder: Path, text: str) -> None:
         draft.write(text.encode(errors="backslashreplace"))
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Return the table in a job file."""
+def read_toml(path: Path) -> tuple[dict[str, Any], bool]:
+    """Return the table in a job file, and whether its text depends on a guessed code page."""
     import tomllib
 
-    text = read_text(path, "job file", _LARGEST_JOB_BYTES)
+    data = read_bytes(path, "job file", _LARGEST_JOB_BYTES)
+    text = decode(data, f"The job file {path}")
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
+        return table, is_guessed(data) and not repr(table).isascii()
     except (ValueError, RecursionError) as error:
         where = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
@@ -217,7 +219,7 @@ def read_run(folder: Path) -> Run:
         raise _damaged(path, f"it lacks {error}" if type(error) is KeyError else error) from None
     job = find_job(folder)
     edges = links[:, :2].astype(np.int64)
-    return Run(folder, result, tallies, edges, links[:, 2], read_toml(job) if job else {})
+    return Run(folder, result, tallies, edges, links[:, 2], read_toml(job)[0] if job else {})
 
 
 def _damaged(path: Path, why: object) -> InputError:

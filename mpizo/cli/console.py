@@ -22,7 +22,7 @@ _GRACE_SECONDS = 3.0
 
 def start(command: click.Command, name: str) -> NoReturn:
     """Run a command on this process's arguments, and exit with its status."""
-    if not _is_first() and {*_HELP, "--version"} & set(sys.argv[1:]):
+    if not is_first() and {*_HELP, "--version"} & set(sys.argv[1:]):
         sys.exit(0)
     gc.freeze()  # Spares each rank from searching the imported modules for garbage as it exits.
     try:
@@ -60,14 +60,14 @@ def say(text: str, stream: TextIO) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _is_first() -> bool:
+def is_first() -> bool:
     """Tell whether this is the launcher's first process, without starting MPI."""
     rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")
     return rank == "0" or launched()[0] == 1
 
 
 def _refuse(text: str) -> int:
-    if _is_first():
+    if is_first():
         say(text, sys.stderr)
     else:
         # Without MPI the first process cannot say when it has printed, and a launcher may kill

@@ -3,10 +3,12 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mpizo.cli.console import is_first, say
 from mpizo.cli.options import OPTIONS
 from mpizo.cli.values import NUMBER, TEXT, WHOLE
 from mpizo.domains import from_description
@@ -24,7 +26,12 @@ _EXAMPLE = "gain = { start = 1, lower = 0, upper = 10 }"
 
 def read_job(path: Path) -> dict[str, Any]:
     """Return a file's settings with absolute paths. [variables] become names, x0 and bounds."""
-    table = read_toml(path)
+    table, guessed = read_toml(path)
+    if guessed and is_first():
+        say(
+            f"mpizo: read {path} as Windows-1252. If names look wrong, save it as UTF-8.",
+            sys.stderr,
+        )
     try:
         return _settings(table, path.absolute().parent)
     except InputError as error:

@@ -17,7 +17,7 @@ from mpizo.cli.values import (
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.settings import CHECKPOINT_SECONDS, RETRIES
 
-BUDGET = 10_000
+BUDGET = 5_000
 DIM = 10
 OBJECTIVE_KINDS = ("objective", "factory", "command", "problem")
 

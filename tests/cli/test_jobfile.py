@@ -22,7 +22,9 @@ def write(text, name="job.toml", encoding="utf-8"):
 )
 def test_the_sample_however_it_is_saved(mpizo, encoding, newline):
     write(SAMPLE.replace("\n", newline), encoding=encoding)
-    summary = finished(mpizo("run job.toml --out a"))
+    done = mpizo("run job.toml --out a")
+    summary = finished(done)
+    assert ("save it as UTF-8" in done.stderr) == (encoding == "cp1252")
     expected = simulate(
         [lambda x, i=i: ((x - i) ** 2).sum() for i in range(3)],
         [1, -0.5],
