@@ -31,11 +31,20 @@ def test_ranks_stop_on_a_signal_and_resume_to_the_simulated_result(mpizo):
     assert done.returncode == result("a")["status"] == 75
     assert done.stdout.count("to resume") == 1
     assert done.stderr.count("<status 75>") == 3
-    assert Path("a/report.html").exists()
     budget = result("a")["nfev"] + 400
     finished(mpizo(f"run --out a --resume --simulate 3 --budget {budget}"))
     finished(mpizo(f"run {OWN} --out b --simulate 3 --budget {budget}"))
     np.testing.assert_allclose(result("a")["x_local"], result("b")["x_local"], atol=1e-9)
+
+
+def test_a_run_writes_its_report_and_does_not_depend_on_it(tmp_path):
+    flags = [*RUN, "--budget", 100, "--out", "a", "--resume"]
+    finished(run(None, *flags, cwd=tmp_path))
+    assert (tmp_path / "a/report.html").exists()
+    (tmp_path / "matplotlib.py").write_text("raise ImportError('a broken install')")
+    done = run(None, *flags, cwd=tmp_path)
+    finished(done)
+    assert "report.html was not written" in done.stderr
 
 
 @pytest.mark.parametrize(
