@@ -17,7 +17,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
     | dict.fromkeys("\u2018\u2019", "'")
-    | {"\u2212": "-", "\uff0c": ","}
+    | {"\u2212": "-", "\uff0c": ",", "\uff0e": "."}
     | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
 _QUOTED = r'"[^"]*"'

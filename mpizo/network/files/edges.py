@@ -49,7 +49,7 @@ def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_list
         zero = [len(row.cells) > 2 and number(row.cells[2]) == 0 for row in rows]
         every_pair = len(nodes) * (len(nodes) - 1) / 2
         if any(zero) and len({frozenset(p) for p in pairs if p[0] != p[1]}) == every_pair > 3:
-            notes.append(f"Every pair is listed, so {plural(sum(zero), 'zero')} mean no edge.")
+            notes.append(f"Every pair is listed, so dropped {plural(sum(zero), 'pair')} marked 0.")
             pairs = [pair for pair, absent in zip(pairs, zero, strict=True) if not absent]
         elif any(zero):
             notes.append(f"Kept {plural(sum(zero), 'edge')} with 0 in the column after the nodes.")
