@@ -76,9 +76,10 @@ class Store:
             "arrays": sorted(checkpoint.state),
         }
         entries: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+        entries.update(checkpoint.state)
         keep_as = self.folder / PREVIOUS if self._latest_is_sound else None
         with replacing(self.folder / LATEST, keep_as) as file:
-            np.savez(file, **(entries | checkpoint.state))
+            np.savez(file, **entries)
         self._latest_is_sound = True
 
 

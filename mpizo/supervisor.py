@@ -50,7 +50,7 @@ class Supervisor(Stateful):
         self.status, self.reason = FINISHED, Reason.NONE
         self.save: Callable[[State], bool] | None = None
         self.progress: Progress | None = None
-        self._callback = settings.callback and _adapt(settings.callback)
+        self._callback = None if settings.callback is None else _adapt(settings.callback)
         self._next = self._saved_step = -1
         self._interval = 0
         self._fallback: State | None = None

@@ -13,6 +13,8 @@ from mpizo.methods.kernels import kernel
 from mpizo.state import Stateful
 from mpizo.streams import Purpose, Stream
 
+_SETTLED = 100  # Steps before which nobody expects the iterates to lie near their mean.
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -47,6 +49,7 @@ class Differences(Solver):
             context.seed, Purpose.PROBES, network.local, network.outline.agents, width, self._draw
         )
         self._widest = (space.upper - space.lower) / 4
+        self._narrowest = float(self._widest.min())
         self._latest = np.zeros((m, space.dim))
         self._values = np.zeros((m, 2 if recipe.sphere else 2 * space.dim))
 
@@ -67,10 +70,10 @@ class Differences(Solver):
     def estimate(self, t: int, x: Floats) -> Floats:
         draws = self._draws.at(t)
         r, weight, z = draws[:, :1], draws[:, 1:2], draws[:, 2:]
-        h: float | Floats = self._recipe.radius(t)
-        centre = x
-        if self._context.space.bounded:
-            h, centre, weight = self._fit_bounds(t, x, h, weight)
+        radius, centre = self._recipe.radius(t), x
+        h: float | Floats = radius
+        if self._context.space.bounded and not self._has_room(x, radius):
+            h, centre, weight = self._fit_bounds(t, x, radius, weight)
         if self._recipe.sphere:
             y = self._query(t, x, centre, h * r * z)
             g = (y[:, :1] - y[:, 1:]) * (weight * self._dim / (2 * h)) * z  # Section 7
@@ -103,8 +106,14 @@ class Differences(Solver):
         probes = along_direction if self._recipe.sphere else along_axes
         return self._context.oracle.query(t, x, probes)
 
+    def _has_room(self, x: Floats, radius: float) -> bool:
+        """Tell cheaply that `_fit_bounds` would change nothing, as in most steps."""
+        space = self._context.space
+        room = np.minimum(x - space.lower, space.upper - x)
+        return radius <= self._narrowest and room.item(room.argmin()) > radius
+
     def _fit_bounds(
-        self, t: int, x: Floats, radius: float | Floats, weight: Floats
+        self, t: int, x: Floats, radius: float, weight: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return a radius, centres and weights that keep the pairs inside the hard bounds.
 
@@ -115,8 +124,6 @@ class Differences(Solver):
         space = self._context.space
         h = np.minimum(radius, self._widest)
         shift = np.minimum(np.maximum(x, space.lower + h), space.upper - h) - x
-        if not np.count_nonzero(shift):
-            return h, x, weight
         depth = np.abs(shift) / (2 * h)
         if self._recipe.sphere:
             depth = depth.max(axis=1, keepdims=True)
@@ -144,7 +151,14 @@ class Differences(Solver):
         answer, last = network.mean(self.own_answers(t, x)), network.mean(x)
         apart = np.abs(answer - last).max()
         confined = np.isfinite([space.floor, space.ceiling]).all()
-        if not confined and apart > max(100 * self._size, np.abs(last - space.start).max() / 4):
+        travelled = np.abs(last - space.start).max()
+        if not confined and apart > max(100 * self._size, travelled / 4):
             fault = f"The iterates diverged: the last is {apart:.3g} from their mean. {self.advice}"
             return Answer(answer, fault=fault)
+        if t >= _SETTLED and apart > max(self._size, travelled):
+            doubt = (
+                f"The answer, a mean of the iterates, is {apart:.3g} from the last of them, so "
+                "they overshot or have not settled. Raise alpha or the budget, or use Auto."
+            )
+            return Answer(answer, warnings=(doubt,))
         return Answer(answer)

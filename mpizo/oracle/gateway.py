@@ -114,7 +114,7 @@ class Oracle(Stateful):
         return self._space.embed(points)
 
     def _ask_each(self, i: int, first: int, points: Floats) -> list[float]:
-        f = self._objectives[i]
+        f, least = self._objectives[i], -LARGEST
         values: list[float] = []
         for point in points:
             if self.halted:
@@ -126,7 +126,7 @@ class Oracle(Stateful):
             else:
                 if not isinstance(value, float):
                     value = as_values(value, 1, vectorized=False)[0]
-                if not -LARGEST < value < LARGEST:
+                if not least < value < LARGEST:
                     value = self._recover(i, first + len(values), f"it returned {value}")
             values.append(value)
         return values

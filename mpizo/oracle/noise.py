@@ -84,7 +84,7 @@ class NoiseSource:
         """Return one block with root mean square 1."""
         name, k = self._noise.name, index * _BLOCK + np.arange(_BLOCK)
         if name == "alternating":
-            return 1.0 - 2.0 * (k % 2)
+            return np.where(k % 2, -1.0, 1.0)
         if name == "drift":
             return np.asarray(1 - np.cos(2 * math.pi * k / _PERIOD)) / math.sqrt(1.5)
         rng = generator(self._seed, Purpose.NOISE, agent, index + 1)
