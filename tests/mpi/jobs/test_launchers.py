@@ -1,0 +1,61 @@
+"""Starting with no launcher, the wrong one, or no MPI; and the harness of tests/mpi/ranks."""
+
+import shutil
+
+import pytest
+
+from tests.mpi.launch import ROOT, is_open_mpi, run
+
+SCRIPT = """
+import mpizo
+{}
+print(mpizo.minimize(sum, 1, bounds=(0, 2), budget=8, **options).agents)
+"""
+NO_MPI = "import sys; sys.modules['mpi4py.MPI'] = None; options = {}"
+NO_LIBRARY = "import os; os.environ['MPI4PY_LIBMPI'] = 'missing.so'; options = {}"
+DEFAULT = "options = {}"
+EXPLICIT = "from mpi4py import MPI; options = {'comm': MPI.COMM_WORLD}"
+
+
+def alone(setup, **env):
+    return run(None, "-c", SCRIPT.format(setup), env=env)
+
+
+@pytest.mark.parametrize("setup", [NO_MPI, NO_LIBRARY, DEFAULT])
+def test_one_plain_process_is_one_agent_even_in_an_allocation(setup):
+    assert alone(setup, SLURM_NTASKS="16").stdout == "1\n"
+
+
+@pytest.mark.parametrize("setup", [NO_MPI, NO_LIBRARY])
+def test_launched_without_mpi_is_refused_with_the_fix(setup):
+    ended = alone(setup, OMPI_COMM_WORLD_SIZE="4")
+    assert ended.returncode == 1
+    assert "pip install mpich" in ended.stderr
+
+
+@pytest.mark.parametrize("setup", [DEFAULT, EXPLICIT])
+def test_another_mpis_launcher_is_refused_with_the_fix(setup):
+    ended = alone(setup, **{"PMI_SIZE" if is_open_mpi() else "OMPI_COMM_WORLD_SIZE": "4"})
+    assert ended.returncode == 1
+    assert "use the mpiexec of" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("assert comm.rank == 0; comm.Barrier()", "Rank 1: test_it.py::test FAILED"),
+        ("comm.rank and comm.recv(tag=99)", "Rank 1: test_it.py::test ran out of time"),
+        ("pytest.skip()", "Every test was skipped"),
+    ],
+)
+def test_the_rank_tests_fail_rather_than_hang_or_pass_emptily(body, words, tmp_path):
+    shutil.copy(ROOT / "tests/mpi/ranks/conftest.py", tmp_path)
+    (tmp_path / "test_it.py").write_text(
+        f"import pytest, conftest\nconftest.SECONDS = 2\ndef test(comm): {body}\n"
+    )
+    plugins = ["-p", "pytest_mpi", "--with-mpi"]
+    env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    ended = run(2, "-m", "pytest", *plugins, cwd=tmp_path, env=env)
+    assert ended.returncode != 0
+    assert words in ended.stderr
+    assert not (tmp_path / ".pytest_cache").exists()

@@ -1,0 +1,20 @@
+"""The snippets in the pages on the Python interface print what the pages say."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+@pytest.mark.parametrize("page", ["method.md", "python.md", "checkpoints.md"])
+def test_snippets(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    snippets = re.findall(
+        r"```python\n([^`]*)```\n\n```text\n([^`]*)```", (DOCS / page).read_text()
+    )
+    assert snippets
+    for code, printed in snippets:
+        exec(code, {})
+        assert capsys.readouterr().out == printed
