@@ -80,5 +80,7 @@ again="Submit the same command to continue."
 state=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format '%A %T' | grep "^$SLURM_JOB_ID ")
 [[ $state == *RUNNING && -z $cancelled ]] || quit 75 "The job is ending, so not requeued. $again"
 echo "slurm.sh: Requeue $((requeues + 1)) of at most $most." >&2
-scontrol requeue "$SLURM_JOB_ID" || quit 75 "Slurm refused to requeue the job. $again"
+# The plain id of an array's last task stands for the whole array.
+job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
+scontrol requeue "$job" || quit 75 "Slurm refused to requeue the job. $again"
 exit 75

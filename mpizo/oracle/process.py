@@ -109,7 +109,7 @@ class Runner:
 def _start_keeper() -> "subprocess.Popen[bytes]":
     # In a session of its own, because launchers kill a rank's whole process group.
     return subprocess.Popen(
-        [sys.executable, "-I", "-S", keeper.__file__],
+        [sys.executable, "-P", "-S", keeper.__file__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=clean_environment(os.environ),

@@ -96,6 +96,12 @@ def test_slurm_requeues_only_a_run_that_stopped_for_the_warning(
     assert (done.returncode, scheduler.asked) == (status, ["requeue 42"] * requeued), done.stderr
 
 
+def test_slurm_requeues_only_its_own_task_of_an_array(scheduler):
+    launcher = scheduler.pretend(WARNED + writes(75))
+    scheduler.slurm(**launcher, SLURM_ARRAY_JOB_ID="42", SLURM_ARRAY_TASK_ID="0")
+    assert scheduler.asked == ["requeue 42_0"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "variables", "message"),
     [

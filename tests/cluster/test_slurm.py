@@ -7,7 +7,7 @@ import pytest
 from tests.cluster.slurm import BatchJob, running_slurm
 from tests.cluster.support import outcome, result, unbroken, write_job
 from tests.mpi.launch import ROOT, is_open_mpi
-from tests.oracle.processes import working_in
+from tests.oracle.processes import wait_for, working_in
 
 pytestmark = pytest.mark.timeout(400)
 RANKS = 2
@@ -72,7 +72,7 @@ def test_a_cancelled_job_stays_cancelled(host, tmp_path):
     host.run("scancel", job.id)
     state, _, requeues = job.finish()
     assert (state, requeues) == ("CANCELLED", 0), job.log
-    assert not working_in(tmp_path)
+    wait_for(lambda: not working_in(tmp_path), "its processes to end")
 
 
 def test_srun_without_mpi_is_refused_with_the_fix(host, tmp_path):
