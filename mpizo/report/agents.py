@@ -1,0 +1,136 @@
+"""Each agent's time and failures, and the network that joins them."""
+
+import numpy as np
+
+from mpizo.network.graphs import plural
+from mpizo.outcome import Tally
+from mpizo.records import AGENTS, Run
+from mpizo.report import charts
+from mpizo.report.markup import (
+    MOST_ROWS,
+    Html,
+    folded,
+    join,
+    long_table,
+    note,
+    number,
+    row,
+    table,
+    tag,
+)
+
+# A straggler takes this many times the others' median, and longer by more than timing jitter.
+_SLOWER, _JITTER_SECONDS = 1.5, 0.1
+_LISTED_FAILURES = 200
+
+
+def straggler(run: Run) -> int | None:
+    """Return the slowest agent, if it stands out."""
+    busy = np.array([tally.query_seconds for tally in run.tallies])
+    slowest = int(busy.argmax())
+    usual = _median_without(run, slowest) if len(busy) > 1 else np.inf
+    return slowest if busy[slowest] > max(_SLOWER * usual, usual + _JITTER_SECONDS) else None
+
+
+def _median_without(run: Run, agent: int) -> float:
+    return float(np.median([t.query_seconds for i, t in enumerate(run.tallies) if i != agent]))
+
+
+def _name(run: Run, agent: int) -> str:
+    node = run.result.nodes[agent]
+    return node if node == str(agent) else f"{agent} ({node})"
+
+
+def _seconds(value: float) -> str:
+    for unit, size in (("h", 3600), ("min", 60), ("s", 1)):
+        if value >= size:
+            return f"{value / size:,.1f} {unit}"
+    return f"{1000 * value:.{0 if value >= 0.01 else 1}f} ms"
+
+
+def agents(run: Run) -> Html:
+    """Return who held the others up, each agent's account, and what its failures said."""
+    tallies, slow = run.tallies, straggler(run)
+    waited = any(tally.wait_seconds for tally in tallies)
+    longest = max(tally.query_seconds + tally.wait_seconds for tally in tallies) or 1.0
+    order = list(range(len(tallies)))
+    remarks = "" if waited or len(order) == 1 else "No waiting was recorded, as under --simulate. "
+    if len(order) > 24:
+        order.sort(key=lambda i: (i != slow, -tallies[i].failures, -tallies[i].query_seconds))
+        remarks += "The agents with the most failures come first, then the slowest."
+    parts = ["querying", "waiting"][: 1 + waited]
+    keys = [join([tag("i", kind=f"chip {part}"), part]) for part in parts]
+    rows = [
+        row(_name(run, i), *_account(tallies[i], longest, parts), kind="marked" * (i == slow))
+        for i in order[:MOST_ROWS]
+    ]
+    header = ["agent", "time", *keys, "queries", "failed"]
+    listing = long_table(header, rows, len(order), AGENTS)
+    return join([_verdict(run, slow), listing, note(remarks), _failures(run)])
+
+
+def _account(tally: Tally, longest: float, parts: list[str]) -> list[str]:
+    times = dict(zip(parts, (tally.query_seconds, tally.wait_seconds), strict=False))
+    bar = (tag("i", kind=part, style=f"width:{t / longest:.1%}") for part, t in times.items())
+    counts = (f"{tally.queries:,}", f"{tally.failures:,}")
+    return [tag("span", *bar, kind="bar"), *map(_seconds, times.values()), *counts]
+
+
+def _verdict(run: Run, slow: int | None) -> Html:
+    if len(run.tallies) == 1:
+        return Html()
+    if slow is None:
+        return tag("p", "No agent's queries held the others up.")
+    return tag(
+        "p",
+        tag("b", f"Agent {_name(run, slow)} is the straggler."),
+        f" Its queries took {_seconds(run.tallies[slow].query_seconds)}, against a median of "
+        f"{_seconds(_median_without(run, slow))} for the others.",
+    )
+
+
+def _failures(run: Run) -> Html:
+    failing = [(i, tally) for i, tally in enumerate(run.tallies) if tally.failures]
+    failing.sort(key=lambda pair: -pair[1].failures)
+    if not failing:
+        return Html()
+    rows = [
+        row(_name(run, i), f"{t.failures:,} failed, {t.lost:,} lost", t.last_failure[:1000])
+        for i, t in failing[:_LISTED_FAILURES]
+    ]
+    listing = join(
+        [
+            table(["agent", "queries", "the last time"], rows, "words"),
+            note(f"A lost query had no value even after its retries. {AGENTS} has every agent."),
+        ]
+    )
+    title = f"Failures on {plural(len(failing), 'agent')}"
+    return (
+        folded(title, listing) if len(failing) > 8 else join([tag("p", tag("b", title)), listing])
+    )
+
+
+def network(run: Run) -> Html:
+    """Return the picture of the graph, and how well it mixes."""
+    result, slow = run.result, straggler(run)
+    if result.agents == 1:
+        return Html()
+    marked = [i for i, tally in enumerate(run.tallies) if tally.failures or i == slow]
+    degrees = np.bincount(run.edges.ravel(), minlength=result.agents)
+    mixing = 1 / (1 - result.rho) if result.rho < 1 else None
+    measures = {
+        "links": f"{len(run.edges):,}",
+        "neighbours": " to ".join(dict.fromkeys(f"{k:,}" for k in (degrees.min(), degrees.max()))),
+        "rho": number(result.rho, 6),
+        "1 / (1 - rho)": number(mixing),
+        "gossip rounds a step": f"{result.rounds:,}",
+    }
+    about = tag(
+        "div",
+        table([], [row(name, text) for name, text in measures.items()]),
+        note(
+            "A round of gossip shrinks the agents' disagreement by the factor rho or better: "
+            "0 is instant agreement, and a value near 1 is slow."
+        ),
+    )
+    return tag("div", charts.network(run, marked), about, kind="charts")

@@ -1,0 +1,140 @@
+"""Charts as inline SVG. Captions and legends are HTML, which wraps on a narrow screen."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from mpizo.arrays import Floats
+from mpizo.records import Run
+from mpizo.report.markup import Html, join, tag
+from mpizo.report.network import draw_network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+Curve: TypeAlias = tuple[int, Floats, Floats]
+"""The run's place on the page, which decides its colour, then x and y."""
+
+COLOURS = ("#1f77b4", "#e06c00", "#2a9d4b", "#c9372c", "#8659b5", "#7f5a4b", "#d65db1", "#444444")
+_LINES = ("solid", "dashed", "dotted")
+_GRID, _TEXT = "#e6eaf0", "#566474"
+_LARGEST = 1e100  # Matplotlib's margins overflow near the end of the floats.
+_MOST_VECTORS = 1500  # More marks than this go into the page as one bitmap.
+
+
+def _style(place: int) -> tuple[str, str]:
+    return COLOURS[place % len(COLOURS)], _LINES[place // len(COLOURS) % len(_LINES)]
+
+
+def keyed(place: int, label: str) -> Html:
+    """Return a run's label after a sample of its line."""
+    colour, line = _style(place)
+    return join([tag("i", kind="key", style=f"border-top:3px {line} {colour}"), label])
+
+
+def dress(ax: "Axes") -> None:
+    """Give the axes a light grid and plain tick labels, which draw much faster than mathtext."""
+    ax.grid(color=_GRID)
+    ax.set_axisbelow(True)
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0, colors=_TEXT, labelsize=9)
+    ax.minorticks_off()
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            _log_ticks(axis)
+
+
+def _log_ticks(axis: "Axis") -> None:
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        axis.set_major_locator(MaxNLocator(4))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
+    axis.set_major_formatter(lambda v, _: f"{v:,.6g}" if 1e-3 <= v < 1e6 else f"{v:.3g}")
+
+
+def lines(title: str, meaning: str, curves: Sequence[Curve], *, signed: bool = False) -> Html:
+    """Return a chart against queries, or nothing if no point can be drawn.
+
+    The scale is logarithmic, unless the values are `signed` and not all positive, or vary little.
+    """
+    kept = []
+    for place, x, y in curves:
+        usable = (x > 0) & (x < _LARGEST) & (np.abs(y) < _LARGEST) & (signed | (y > 1 / _LARGEST))
+        if usable.any():
+            kept.append((place, x[usable], y[usable]))
+    if not kept:
+        return Html()
+    values = np.concatenate([y for _, _, y in kept])
+
+    def draw(ax: "Axes") -> None:
+        ax.set_xscale("log")
+        if 0 < 10 * values.min() < values.max():
+            ax.set_yscale("log")
+        for place, x, y in kept:
+            colour, line = _style(place)
+            ax.plot(x, y, color=colour, linestyle=line, marker="o", markevery=[-1], markersize=4)
+        ax.set_xlabel("queries an agent", color=_TEXT)
+        dress(ax)
+
+    return _figure(title, meaning, draw)
+
+
+def profile(x: Floats, stderr: Floats | None) -> Html:
+    """Return a chart of a long answer."""
+    shown = np.flatnonzero(np.abs(x) < _LARGEST)
+
+    def draw(ax: "Axes") -> None:
+        many = len(x) > _MOST_VECTORS
+        if stderr is not None:
+            reach = 2 * np.where(stderr < _LARGEST, stderr, np.nan)[shown]
+            ends = x[shown] - reach, x[shown] + reach
+            ax.vlines(shown, *ends, color="#9cc3e2", linewidth=1, rasterized=many)
+        ax.plot(
+            shown, x[shown], ".", color=COLOURS[0], markersize=2 if many else 5, rasterized=many
+        )
+        ax.set_xlabel("variable, counted from 0", color=_TEXT)
+        dress(ax)
+
+    meaning = "" if stderr is None else "The lines reach two standard errors each way."
+    return _figure("All variables", meaning, draw)
+
+
+def network(run: Run, marked: Sequence[int]) -> Html:
+    """Return a picture of the run's graph."""
+
+    def draw(ax: "Axes") -> None:
+        ax.set_position((0.04, 0.03, 0.92, 0.94))
+        draw_network(ax, run.result.nodes, run.edges, marked)
+        for collection in ax.collections:
+            collection.set_rasterized(len(run.edges) > _MOST_VECTORS)
+
+    meaning = "Orange marks a straggler or an agent with failed queries." if marked else ""
+    return _figure("Who talks to whom", meaning, draw, height=4.2)
+
+
+def _figure(title: str, meaning: str, draw: Callable[["Axes"], None], height: float = 2.8) -> Html:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    text = io.StringIO()
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # The user's own style could call for LaTeX or for linked images.
+        matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "mpizo"})
+        # The browser draws the text, with fonts that Matplotlib need not have.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(4.8, height))
+        draw(figure.add_axes((0.13, 0.15, 0.83, 0.79)))
+        figure.savefig(text, format="svg", dpi=200, transparent=True)
+    before, _, body = text.getvalue().partition("</defs>")  # Metadata and a global style.
+    box = re.findall(r'viewBox="[^"]*"', before)[0]
+    body = re.sub(r'<g id="[^"]*">', "<g>", body)  # These ids would repeat from chart to chart.
+    svg = Html(f'<svg {box} role="img" aria-label="{title}">{body}')
+    return tag("figure", tag("figcaption", tag("b", title), tag("span", meaning)), svg)
