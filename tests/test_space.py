@@ -167,7 +167,9 @@ def test_an_optimum_at_a_bound_is_found(method, optimum):
         vectorized=True,
         seed=0,
     )
-    np.testing.assert_allclose(result.x, [max(0, optimum), 0.5], atol=0.045)
+    # The kernel of order 3 has six times the variance of the others, and a wider radius.
+    tolerance = 0.08 if method is PAPER["kernel-weighted"] else 0.045
+    np.testing.assert_allclose(result.x, [max(0, optimum), 0.5], atol=tolerance)
 
 
 @every_method

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from mpizo.network import waiting
 
 def objective(rank):
     """Return a bowl that fails on about one point in fifty."""
-    return lambda x: np.nan if x[0] * 1e6 % 1 < 0.02 else float(((x - np.cos(rank)) ** 2).sum())
+    return lambda x: ((x - np.cos(rank)) ** 2).sum() if zlib.crc32(x.tobytes()) % 50 else np.nan
 
 
 def settings(method="Kernel", budget=1200):

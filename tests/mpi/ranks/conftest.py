@@ -15,8 +15,11 @@ from pathlib import Path
 import pytest
 
 from mpizo.network.launcher import flush_output, join_world
+from tests.runs import METHODS
 
 SECONDS = 100
+_HERE = Path(__file__).parent
+_MAIN_METHODS = (METHODS["kernel"], METHODS["auto"])
 _passed = []
 
 
@@ -28,6 +31,11 @@ def _world():
 
 def _on_ranks(config):
     return config.getoption("--with-mpi", False)
+
+
+def _uncaptured(config):
+    """Captured output would be lost in an abort."""
+    return config.pluginmanager.get_plugin("capturemanager").global_and_fixture_disabled()
 
 
 def _abort(words):
@@ -51,6 +59,19 @@ def pytest_configure(config):
         plugins.register(type(reporter)(config, io.StringIO()), "terminalreporter")
 
 
+def pytest_collection_modifyitems(config, items):
+    """On many ranks, which outnumber the cores, most tests try two methods and not all."""
+
+    def dispensable(item):
+        method = item.callspec.params.get("method") if hasattr(item, "callspec") else None
+        return method not in (None, *_MAIN_METHODS) and "irregular_graph[drop" not in item.name
+
+    if _on_ranks(config) and _world().size > 8:
+        items[:] = [
+            item for item in items if not (_HERE in item.path.parents and dispensable(item))
+        ]
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector):
     return _inspect((yield), collector.config)
@@ -63,7 +84,7 @@ def pytest_runtest_makereport(item):
 
 def _inspect(report, config):
     if report.failed and _on_ranks(config) and _world().size > 1:
-        with config.pluginmanager.get_plugin("capturemanager").global_and_fixture_disabled():
+        with _uncaptured(config):
             _abort(f"{report.nodeid} FAILED\n{report.longreprtext}")
     if report.passed and report.when == "call":
         _passed.append(report.nodeid)
@@ -77,20 +98,23 @@ def pytest_sessionfinish(session):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
-@pytest.fixture(autouse=True)
-def _time_limit(request, capsys):
-    """Use a thread, as no signal handler runs inside a blocking MPI call."""
+@pytest.hookimpl(wrapper=True, trylast=True)
+def pytest_runtest_call(item):
+    """Limit a test's time from a thread, as no signal handler runs inside a blocking MPI call."""
+    if _HERE not in item.path.parents:
+        return (yield)
 
     def expire():
         faulthandler.dump_traceback(sys.__stderr__)
-        _abort(f"{request.node.nodeid} ran out of time.")
+        _abort(f"{item.nodeid} ran out of time.")
 
     timer = threading.Timer(SECONDS, expire)
-    timer.daemon = True
-    with capsys.disabled():  # Captured output would be lost in an abort.
+    with _uncaptured(item.config):
         timer.start()
-        yield
-        timer.cancel()
+        try:
+            return (yield)
+        finally:
+            timer.cancel()
 
 
 @pytest.fixture

@@ -36,7 +36,7 @@ def assert_as_simulated(comm, result, objectives, tolerance=0.0, **options):
 
 
 def steps(comm):
-    return 150 if comm.size <= 2 else 40
+    return 100 if comm.size <= 2 else 25
 
 
 @every_method

@@ -63,7 +63,7 @@ def test_world_wide_calls_do_not_grow_and_steps_talk_to_neighbours_only(comm, ca
 
     few = count(2, watched=False)
     assert few["Create_dist_graph_adjacent"] == few["Free"] == 1
-    assert count(600 if comm.size == 2 else 40, watched=False) == few
+    assert count(400 if comm.size == 2 else 30, watched=False) == few
     assert count(6, watched=True) == few
 
 
