@@ -24,16 +24,18 @@ _SLOWER, _JITTER_SECONDS = 1.5, 0.1
 _LISTED_FAILURES = 200
 
 
-def straggler(run: Run) -> int | None:
+def _straggler(run: Run) -> int | None:
     """Return the slowest agent, if it stands out."""
-    busy = np.array([tally.query_seconds for tally in run.tallies])
-    slowest = int(busy.argmax())
-    usual = _median_without(run, slowest) if len(busy) > 1 else np.inf
-    return slowest if busy[slowest] > max(_SLOWER * usual, usual + _JITTER_SECONDS) else None
+    slowest, own, usual = _slowest(run)
+    return slowest if own > max(_SLOWER * usual, usual + _JITTER_SECONDS) else None
 
 
-def _median_without(run: Run, agent: int) -> float:
-    return float(np.median([t.query_seconds for i, t in enumerate(run.tallies) if i != agent]))
+def _slowest(run: Run) -> tuple[int, float, float]:
+    """Return the agent that queried longest, its seconds, and the median of the others'."""
+    busy = [tally.query_seconds for tally in run.tallies]
+    slowest = int(np.argmax(busy))
+    own = busy.pop(slowest)
+    return slowest, own, float(np.median(busy or [own]))
 
 
 def _name(run: Run, agent: int) -> str:
@@ -50,7 +52,7 @@ def _seconds(value: float) -> str:
 
 def agents(run: Run) -> Html:
     """Return who held the others up, each agent's account, and what its failures said."""
-    tallies, slow = run.tallies, straggler(run)
+    tallies, slow = run.tallies, _straggler(run)
     waited = any(tally.wait_seconds for tally in tallies)
     longest = max(tally.query_seconds + tally.wait_seconds for tally in tallies) or 1.0
     order = list(range(len(tallies)))
@@ -59,7 +61,7 @@ def agents(run: Run) -> Html:
         order.sort(key=lambda i: (i != slow, -tallies[i].failures, -tallies[i].query_seconds))
         remarks += "The agents with the most failures come first, then the slowest."
     parts = ["querying", "waiting"][: 1 + waited]
-    keys = [join([tag("i", kind=f"chip {part}"), part]) for part in parts]
+    keys = [tag("span", tag("i", kind=f"chip {part}"), part, kind="keyed") for part in parts]
     rows = [
         row(_name(run, i), *_account(tallies[i], longest, parts), kind="marked" * (i == slow))
         for i in order[:MOST_ROWS]
@@ -79,14 +81,12 @@ def _account(tally: Tally, longest: float, parts: list[str]) -> list[str]:
 def _verdict(run: Run, slow: int | None) -> Html:
     if len(run.tallies) == 1:
         return Html()
+    slowest, own, usual = _slowest(run)
+    name = _name(run, slowest)
+    against = f"took {_seconds(own)}, against a median of {_seconds(usual)} for the others."
     if slow is None:
-        return tag("p", "No agent's queries held the others up.")
-    return tag(
-        "p",
-        tag("b", f"Agent {_name(run, slow)} is the straggler."),
-        f" Its queries took {_seconds(run.tallies[slow].query_seconds)}, against a median of "
-        f"{_seconds(_median_without(run, slow))} for the others.",
-    )
+        return tag("p", f"No agent stands out. The queries of the slowest, agent {name}, {against}")
+    return tag("p", tag("b", f"Agent {name} is the straggler."), f" Its queries {against}")
 
 
 def _failures(run: Run) -> Html:
@@ -112,7 +112,7 @@ def _failures(run: Run) -> Html:
 
 def network(run: Run) -> Html:
     """Return the picture of the graph, and how well it mixes."""
-    result, slow = run.result, straggler(run)
+    result, slow = run.result, _straggler(run)
     if result.agents == 1:
         return Html()
     marked = [i for i, tally in enumerate(run.tallies) if tally.failures or i == slow]

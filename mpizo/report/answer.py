@@ -9,7 +9,7 @@ from mpizo.records import RESULT, Run
 from mpizo.report import charts
 from mpizo.report.markup import MISSING, MOST_ROWS, Html, join, long_table, note, number, row, tag
 from mpizo.report.runs import Entry
-from mpizo.result import Result
+from mpizo.result import FAILED, Result
 
 _CHARTED_VARIABLES = 25
 _STDERR = "\N{PLUS-MINUS SIGN} is one standard error. "
@@ -27,14 +27,13 @@ def answer(entry: Entry, run: Run) -> Html:
     limits = zip(names, result.x, given["lower"], given["upper"], strict=False)
     labels = [_label(name, x, lower, upper) for name, x, lower, upper in limits]
     columns = {"value": [_value(result, j) for j in range(len(names))]}
-    remarks = _NO_STDERR if result.stderr is None else _STDERR
+    remarks = (_NO_STDERR if result.stderr is None else _STDERR) * (result.status != FAILED)
     if result.agents > 1:
         apart = np.abs(result.x_local - result.x).max(axis=0)
-        columns["agents within"] = [Html(number(gap, 2)) for gap in apart[:MOST_ROWS]]
+        columns["spread"] = [Html(number(gap, 2)) for gap in apart[:MOST_ROWS]]
         remarks += (
-            "\N{LEFT DOUBLE QUOTATION MARK}Agents within\N{RIGHT DOUBLE QUOTATION MARK} is the "
-            "furthest that an agent's own answer lies from the value. It shows agreement, not "
-            "accuracy."
+            "The spread is the furthest that an agent's own answer lies from the value. It shows "
+            "agreement, not accuracy."
         )
     for key, values in given.items():
         if any(value is not None for value in values):
@@ -82,7 +81,7 @@ def answers(entries: Sequence[Entry]) -> Html:
 
 def facts(result: Result) -> dict[str, str]:
     """Return a run's key figures by name."""
-    errors = result.history.get("error", ())
+    errors = result.history.get("error", np.empty(0))
     return {
         "objective (noisy)": number(result.fun, 6),
         "true error": number(errors[-1] if len(errors) else None, 3),
@@ -101,6 +100,8 @@ def _label(name: str, x: float, lower: float | None, upper: float | None) -> Htm
 
 def _value(result: Result, j: int) -> Html:
     x, spread = float(result.x[j]), 0.0 if result.stderr is None else float(result.stderr[j])
+    if result.status == FAILED:
+        return join([number(x, 6)])
     if not math.isfinite(spread):
         return join([tag("b", number(x, 6)), " \N{PLUS-MINUS SIGN} unknown"])
     if spread <= 0 or not math.isfinite(x):

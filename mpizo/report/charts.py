@@ -10,7 +10,7 @@ import numpy as np
 
 from mpizo.arrays import Floats
 from mpizo.records import Run
-from mpizo.report.markup import Html, join, tag
+from mpizo.report.markup import Html, tag
 from mpizo.report.network import draw_network
 
 if TYPE_CHECKING:
@@ -34,19 +34,23 @@ def _style(place: int) -> tuple[str, str]:
 def keyed(place: int, label: str) -> Html:
     """Return a run's label after a sample of its line."""
     colour, line = _style(place)
-    return join([tag("i", kind="key", style=f"border-top:3px {line} {colour}"), label])
+    key = tag("i", kind="key", style=f"border-top:3px {line} {colour}")
+    return tag("span", key, tag("span", label), kind="keyed")
 
 
 def dress(ax: "Axes") -> None:
     """Give the axes a light grid and plain tick labels, which draw much faster than mathtext."""
+    for axis, limit in ((ax.xaxis, ax.set_xlim), (ax.yaxis, ax.set_ylim)):
+        if axis.get_scale() == "log":
+            low, high = axis.get_data_interval()
+            if high <= low * (1 + 1e-9):
+                limit(low / 2, low * 2)
+            _log_ticks(axis)
     ax.grid(color=_GRID)
     ax.set_axisbelow(True)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0, colors=_TEXT, labelsize=9)
     ax.minorticks_off()
-    for axis in (ax.xaxis, ax.yaxis):
-        if axis.get_scale() == "log":
-            _log_ticks(axis)
 
 
 def _log_ticks(axis: "Axis") -> None:
@@ -54,7 +58,7 @@ def _log_ticks(axis: "Axis") -> None:
 
     low, high = axis.get_view_interval()
     if high < 5 * low:
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
     axis.set_major_formatter(lambda v, _: f"{v:,.6g}" if 1e-3 <= v < 1e6 else f"{v:.3g}")
@@ -117,10 +121,10 @@ def network(run: Run, marked: Sequence[int]) -> Html:
             collection.set_rasterized(len(run.edges) > _MOST_VECTORS)
 
     meaning = "Orange marks a straggler or an agent with failed queries." if marked else ""
-    return _figure("Who talks to whom", meaning, draw, height=4.2)
+    return _figure("Who talks to whom", meaning, draw, height=3.6)
 
 
-def _figure(title: str, meaning: str, draw: Callable[["Axes"], None], height: float = 2.8) -> Html:
+def _figure(title: str, meaning: str, draw: Callable[["Axes"], None], height: float = 2.5) -> Html:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -130,8 +134,8 @@ def _figure(title: str, meaning: str, draw: Callable[["Axes"], None], height: fl
         matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "mpizo"})
         # The browser draws the text, with fonts that Matplotlib need not have.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(4.8, height))
-        draw(figure.add_axes((0.13, 0.15, 0.83, 0.79)))
+        figure = Figure(figsize=(4.2, height))
+        draw(figure.add_axes((0.15, 0.17, 0.8, 0.76)))
         figure.savefig(text, format="svg", dpi=200, transparent=True)
     before, _, body = text.getvalue().partition("</defs>")  # Metadata and a global style.
     box = re.findall(r'viewBox="[^"]*"', before)[0]

@@ -34,7 +34,7 @@ def tag(name: str, *content: str, kind: str = "", **attributes: str) -> Html:
 
 
 def note(*text: str) -> Html:
-    return tag("p", *text, kind="note")
+    return tag("p", *text, kind="note") if any(text) else Html()
 
 
 def section(title: str, *content: str) -> Html:

@@ -1,9 +1,14 @@
 """What the page says, and in which order."""
 
+import math
 import shlex
 from collections.abc import Sequence
 
+import numpy as np
+
 from mpizo import __version__
+from mpizo.arrays import Floats
+from mpizo.records import Run
 from mpizo.report import charts
 from mpizo.report.agents import agents, network
 from mpizo.report.answer import answer, answers, facts
@@ -23,12 +28,12 @@ from mpizo.report.markup import (
 from mpizo.report.runs import Entry
 
 _CHARTS = {
-    "fun": ("Objective", "A noisy estimate from recent queries, which lie around the iterates."),
+    "fun": ("Objective", "A noisy estimate, from queries around the iterates."),
     "error": ("True error", "How far the answer's objective is above the minimum."),
     "discrepancy": ("Discrepancy", "The agents' mean squared distance from their average."),
     "regret": (
         "Cumulative regret",
-        "The true error of the average iterate, summed over the steps.",
+        "The average iterate's true error, summed over the steps.",
     ),
 }
 _HEADINGS = {
@@ -36,6 +41,7 @@ _HEADINGS = {
     "stopped": "Answer so far",
     "failed": "Last estimate, not an answer",
 }
+_ROUNDING = 1e-14
 _LISTED_VALUES = 12
 _OPEN_SETTINGS = 30
 
@@ -109,7 +115,7 @@ def _machinery(entry: Entry) -> Html:
 
 
 def _progress(entries: Sequence[Entry]) -> Html:
-    histories = {i: entry.run.result.history for i, entry in enumerate(entries) if entry.run}
+    histories = {i: _drawable(entry.run) for i, entry in enumerate(entries) if entry.run}
     figures = [
         charts.lines(
             title,
@@ -121,9 +127,30 @@ def _progress(entries: Sequence[Entry]) -> Html:
     ]
     if not any(figures):
         return note("No step with a finite value was completed, so there is nothing to draw.")
-    keys = (tag("span", charts.keyed(i, entries[i].label)) for i in histories)
+    agreed = ", ".join(entries[i].label for i, h in histories.items() if _agreed(entries[i], h))
+    remark = note(f"The agents of {agreed} agreed to rounding error throughout.") if agreed else ""
+    keys = (charts.keyed(i, entries[i].label) for i in histories)
     legend = tag("p", *keys, kind="legend") if len(entries) > 1 else ""
-    return join([legend, tag("div", *figures, kind="charts")])
+    return join([legend, tag("div", *figures, kind="charts"), remark])
+
+
+def _drawable(run: Run) -> dict[str, Floats]:
+    """Return the history without the values that measure nothing."""
+    history = dict(run.result.history)
+    if any(tally.failures >= tally.queries for tally in run.tallies):
+        del history["fun"]
+    # Such values would stretch the logarithmic axis over thirty decades.
+    rounding = _ROUNDING * math.hypot(*run.result.x_last)
+    apart = history["discrepancy"]
+    history["discrepancy"] = np.where(apart <= rounding * rounding, 0.0, apart)
+    return history
+
+
+def _agreed(entry: Entry, history: dict[str, Floats]) -> bool:
+    apart = history["discrepancy"]
+    return (
+        entry.run is not None and entry.run.result.agents > 1 and len(apart) > 0 and not apart.any()
+    )
 
 
 def _settings(entries: Sequence[Entry]) -> Html:
