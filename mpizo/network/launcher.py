@@ -34,6 +34,8 @@ def join_world(comm: Any = None, *, need_mpi: bool = False) -> World:
     """
     expected, variable = launched()
     try:
+        if variable == "OMPI_COMM_WORLD_SIZE" and expected > 1:
+            _start_under_open_mpi(expected, variable)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if expected == 1 and comm is None and not need_mpi:
@@ -43,6 +45,8 @@ def join_world(comm: Any = None, *, need_mpi: bool = False) -> World:
             "module, or install one with `pip install mpich`. To run all agents in one process "
             "without MPI, use --simulate N or mpizo.simulate."
         ) from None
+    if MPI.Is_finalized() or not MPI.Is_initialized():
+        raise InputError("MPI is not running: call minimize between MPI.Init and MPI.Finalize.")
     if comm is None:
         comm = MPI.COMM_WORLD
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
@@ -54,6 +58,21 @@ def join_world(comm: Any = None, *, need_mpi: bool = False) -> World:
     from mpizo.network.mpi_world import MpiWorld
 
     return MpiWorld(comm)
+
+
+def _start_under_open_mpi(expected: int, variable: str) -> None:
+    """Look at the library before starting it: an MPICH without PMIx aborts with no advice."""
+    from mpi4py import rc
+
+    if "mpi4py.MPI" in sys.modules or not rc.initialize:
+        return
+    rc(initialize=False, finalize=rc.finalize is not False)
+    from mpi4py import MPI
+
+    if MPI.get_vendor()[0] == "MPICH" and "pmix" not in MPI.Get_library_version().lower():
+        raise InputError(_unjoined(expected, variable, "MPICH"))
+    if not MPI.Is_initialized():
+        MPI.Init_thread(getattr(MPI, f"THREAD_{rc.thread_level.upper()}"))
 
 
 def end_job_if_uncaught() -> None:

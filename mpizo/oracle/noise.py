@@ -86,7 +86,8 @@ class NoiseSource:
         if name == "alternating":
             return np.where(k % 2, -1.0, 1.0)
         if name == "drift":
-            return np.asarray(1 - np.cos(2 * math.pi * k / _PERIOD)) / math.sqrt(1.5)
+            bias: Floats = (1 - np.cos(2 * math.pi * k / _PERIOD)) / math.sqrt(1.5)
+            return bias
         rng = generator(self._seed, Purpose.NOISE, agent, index + 1)
         if name == "uniform":
             return rng.uniform(-math.sqrt(3), math.sqrt(3), _BLOCK)

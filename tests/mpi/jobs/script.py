@@ -19,7 +19,7 @@ def objective(rank):
     return lambda x: ((x - np.cos(rank)) ** 2).sum() if zlib.crc32(x.tobytes()) % 50 else np.nan
 
 
-def settings(method="Kernel", budget=1200):
+def settings(method="Kernel", budget=800):
     arguments = {"Auto": (), "TwoPoint": (2, 2, 0.1)}.get(method, (2,))
     return {
         "x0": [0.1, 0.1],

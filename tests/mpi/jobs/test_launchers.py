@@ -40,6 +40,18 @@ def test_another_mpis_launcher_is_refused_with_the_fix(setup):
     assert "use the mpiexec of" in ended.stderr
 
 
+def test_mpich_is_refused_before_open_mpis_launcher_can_crash_it():
+    if is_open_mpi():
+        pytest.skip("the library is Open MPI")
+    ended = alone(DEFAULT, OMPI_COMM_WORLD_SIZE="4", PMIX_RANK="0", PMIX_NAMESPACE="job")
+    assert "use the mpiexec of MPICH" in ended.stderr
+
+
+def test_mpi_that_has_ended_is_refused():
+    ended = alone("from mpi4py import MPI; MPI.Finalize(); options = {}")
+    assert "MPI is not running" in ended.stderr
+
+
 @pytest.mark.parametrize(
     ("body", "words"),
     [

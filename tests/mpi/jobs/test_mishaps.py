@@ -80,6 +80,7 @@ def test_one_failing_rank_ends_the_job(mishap, where, words):
     assert not list(Path().glob("result-*"))
 
 
+@pytest.mark.timeout(360)  # Four launches, each with its own limit.
 @pytest.mark.parametrize("method", ["Auto", "TwoPoint"])
 def test_a_job_killed_again_and_again_ends_as_an_unbroken_one(method):
     rng, run = random.Random(method), {"method": method}
