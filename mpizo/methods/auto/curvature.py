@@ -1,0 +1,238 @@
+"""Learn the shape of the Hessian from the probes' bends and from changes in the gradient.
+
+The shape M leaves out the overall size, the stiffness, which depends on the probe radius where
+the objective is not quadratic. What arrives here has been divided by it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mpizo.arrays import Floats
+from mpizo.methods.auto.metric import Metric
+from mpizo.methods.auto.probing import Probing
+from mpizo.state import Stateful
+
+_MOST_CHANGE = 16.0
+_MEMORY = 20
+
+
+@dataclass(frozen=True)
+class Bends:
+    """Second derivatives along the rows of some steps.
+
+    Attributes:
+        noise: the variance of one value.
+        doubt: the relative variance that comes of this radius not being the one that matters.
+    """
+
+    probing: Probing
+    bends: Floats
+    noise: float
+    doubt: float
+
+
+@dataclass(frozen=True)
+class Secant:
+    """The change of the gradient over a move, with the variance of each whitened coordinate."""
+
+    move: Floats
+    change: Floats
+    variances: Floats
+
+    def over(self, stiffness: float) -> "Secant":
+        return Secant(self.move, self.change / stiffness, self.variances / stiffness**2)
+
+
+class Curvature(Stateful):
+    """A diagonal from surveys, with BFGS corrections from the latest moves: memory linear in d.
+
+    Attributes:
+        metric: M.
+        shape: the part of M that shapes the probes.
+    """
+
+    shared: ClassVar[tuple[str, ...]] = ("_scales", "_moves", "_changes")
+
+    def __init__(self, scales: Floats) -> None:
+        self._scales = scales
+        self._moves = self._changes = np.empty((0, len(scales)))
+        self.restored()
+
+    def restored(self) -> None:
+        self.shape = self.metric = Metric.diagonal(self._scales)
+        if not len(self._moves):
+            return
+        moves, changes = self._moves / self._scales, self._changes * self._scales
+        both = np.vstack([moves, changes])
+        span = np.linalg.qr(both.T / np.linalg.norm(both, axis=1))[0]
+        matrix = np.eye(span.shape[1])
+        for s, y in zip(moves @ span, changes @ span, strict=True):
+            pushed = matrix @ s
+            if s @ y > 0 and s @ pushed > 0:
+                matrix += np.outer(y, y / (s @ y)) - np.outer(pushed, pushed / (s @ pushed))
+        spectrum, turn = np.linalg.eigh(matrix)
+        self.metric = Metric(self._scales, span @ turn, np.clip(spectrum, 1e-9, 1e9))
+
+    def rescale(self, scales: Floats, doubts: Floats) -> None:
+        """Take the diagonal from a survey, with the relative variance of each entry."""
+        self._scales = scales
+        self.restored()
+
+    def stretch(self, factor: float) -> None:
+        """Divide M by `factor`, for a stiffness that is multiplied by it."""
+        self._scales = self._scales * math.sqrt(factor)
+        self.restored()
+
+    def learn(self, bends: list[Bends], secant: Secant | None, moved: float) -> None:
+        """Take in an epoch, made `moved` probe radii from the one before."""
+        if secant is None:
+            return
+        expected = self.metric.times(secant.move)
+        surprise = self.shape.contract(secant.change - expected)
+        along = self.shape.whiten(secant.move)
+        if not along.any():
+            return
+        along /= np.linalg.norm(along)
+        # Only what stands out from the noise is kept: along the move, and across it.
+        direct = float(surprise @ along)
+        across = surprise - direct * along
+        kept = _clear(direct**2, 4 * float(along**2 @ secant.variances)) * direct * along
+        kept += _clear(float(across @ across), 2 * float(secant.variances.sum())) * across
+        if not kept.any():
+            return
+        change = expected + self.shape.release(kept)
+        bend, before = float(change @ secant.move), float(expected @ secant.move)
+        if bend < before / _MOST_CHANGE:  # Powell's damping keeps M positive definite.
+            change += (expected - change) * (before / _MOST_CHANGE - bend) / (before - bend)
+        self._moves = np.vstack([self._moves, secant.move])[-_MEMORY:]
+        self._changes = np.vstack([self._changes, change])[-_MEMORY:]
+        self.restored()
+
+    def doubt(self) -> float:
+        """Return the relative variance of M times a move."""
+        return 0.1
+
+
+def _clear(square: float, noise: float) -> float:
+    return 1 - noise / square if square > noise else 0.0
+
+
+class FullCurvature(Curvature):
+    """A Kalman filter on all d (d + 1) / 2 entries, kept in the coordinates that M whitens."""
+
+    shared = ("_scales", "_basis", "_spectrum", "_entries", "_covariance")
+
+    def __init__(self, scales: Floats) -> None:
+        d = len(scales)
+        self._i, self._j = np.triu_indices(d)
+        self._weights = np.where(self._i == self._j, 1, math.sqrt(2))
+        self.rescale(scales, np.ones(d))
+
+    def restored(self) -> None:
+        self.shape = self.metric = Metric(self._scales, self._basis, self._spectrum)
+
+    def rescale(self, scales: Floats, doubts: Floats) -> None:
+        d, on_diagonal = len(scales), self._i == self._j
+        self._scales, self._basis, self._spectrum = scales, np.eye(d), np.ones(d)
+        self._entries = on_diagonal.astype(np.float64)
+        self._covariance = np.diag(np.where(on_diagonal, doubts[self._i], 0.2))
+        self.restored()
+
+    def _features(self, a: Floats, b: Floats) -> Floats:
+        """Return the rows whose product with the entries is a' H b."""
+        i, j = self._i, self._j
+        if a is b:
+            return a[..., i] * a[..., j] * self._weights
+        return (a[..., i] * b[..., j] + a[..., j] * b[..., i]) * (self._weights / 2)
+
+    def learn(self, bends: list[Bends], secant: Secant | None, moved: float) -> None:
+        blocks = [self._bend_rows(some) for some in bends]
+        # What the leading radius shows beyond noise is partly a change of the Hessian, the more
+        # so after a long move, and partly the objective's departure from any quadratic.
+        share = 0.1 + 0.6 * min(1.0, moved)
+        rows, errors = [], []
+        for k, (features, error, noise, doubt) in enumerate(blocks):
+            expected = float(
+                noise.mean() + (features[:64] @ self._covariance * features[:64]).sum(axis=1).mean()
+            )
+            limit = 16 * max(expected, 2.2 * float(np.sort(error**2)[len(error) // 2]))
+            error = np.clip(error, -math.sqrt(limit), math.sqrt(limit))
+            excess = max(
+                0.0, float(np.mean(error**2)) - expected * (1 + 2.5 / math.sqrt(len(error)))
+            )
+            if k == 0:
+                drift = min(share * excess, 1.0) + 1e-5
+                self._covariance = self._covariance + drift * np.eye(len(self._entries))
+                excess -= min(share * excess, 1.0)
+            spread = np.sqrt(noise + excess + doubt + 1e-5)
+            rows.append(features / spread[:, None])
+            errors.append(error / spread)
+        if secant is not None and (length := self.metric.norm(secant.move)) > 0:
+            along = self.metric.whiten(secant.move) / length
+            features = self._features(np.eye(len(along)), along)
+            error = self.metric.contract(secant.change) / length - features @ self._entries
+            noise = secant.variances / length**2
+            known = (features @ self._covariance * features).sum(axis=1)
+            spread = np.sqrt(noise + max(0.0, float(np.mean(error**2 - noise - known))) + 1e-3)
+            rows.append(features / spread[:, None])
+            errors.append(error / spread)
+        if rows:
+            self._update(np.vstack(rows), np.concatenate(errors))
+            self._rewhiten()
+
+    def _bend_rows(self, some: Bends) -> tuple[Floats, Floats, Floats, float]:
+        """Return the features, errors and noise of the bends, each scaled to a row of length 1."""
+        count, width = len(some.bends), len(some.probing.joint)
+        z = self.metric.whiten(some.probing.matrices(count))
+        features, sizes = self._features(z, z), (z**2).sum(axis=2)
+        error = some.bends - features @ self._entries
+        if width:
+            # The rows of a step share the centre's noise, and this makes them independent.
+            common = 1 - 1 / math.sqrt(1 + width)
+            features[:, :width] -= common * features[:, :width].mean(axis=1, keepdims=True)
+            error[:, :width] -= common * error[:, :width].mean(axis=1, keepdims=True)
+            sizes[:, :width] = sizes[:, :width].mean()
+        noise = some.noise * np.where(np.arange(sizes.shape[1]) < width, 2, 5.5) / sizes**2
+        features = (features / sizes[..., None]).reshape(error.size, -1)
+        return features, (error / sizes).ravel(), noise.ravel(), some.doubt
+
+    def _update(self, rows: Floats, errors: Floats) -> None:
+        prior = self._covariance
+        if len(rows) < len(prior):
+            cross = rows @ prior
+            gain = np.linalg.solve(cross @ rows.T + np.eye(len(rows)), cross).T
+            self._entries = self._entries + gain @ errors
+            posterior = prior - gain @ cross
+        else:
+            posterior = np.linalg.solve(prior @ (rows.T @ rows) + np.eye(len(prior)), prior)
+            self._entries = self._entries + posterior @ (errors @ rows)
+        self._covariance = (posterior + posterior.T) / 2
+
+    def _rewhiten(self) -> None:
+        """Make M the estimate, where that is clearly positive, and move to its coordinates."""
+        d, old = len(self._scales), self.metric
+        estimate = np.empty((d, d))
+        estimate[self._i, self._j] = estimate[self._j, self._i] = self._entries / self._weights
+        spectrum, turn = np.linalg.eigh(estimate)
+        own = turn.T
+        features = self._features(own, own)
+        unsure = np.sqrt(np.maximum((features @ self._covariance * features).sum(axis=1), 0))
+        floor = np.clip(1.5 * unsure, 1 / _MOST_CHANGE, 1)
+        factor = old.release(own) * np.sqrt(np.clip(np.abs(spectrum), floor, _MOST_CHANGE))[:, None]
+        new = Metric.of(factor.T @ factor)
+        self._scales, self._basis, self._spectrum = new.scales, new.basis, new.spectrum
+        self.restored()
+        axes = old.whiten(new.expand(np.eye(d)))
+        change = self._features(axes[self._i], axes[self._j]) * self._weights[:, None]
+        self._entries = change @ self._entries
+        self._covariance = change @ self._covariance @ change.T
+        # Unchecked, the variance along a direction that no probe can resolve would grow for ever.
+        damping = 1 / np.sqrt(np.maximum(np.diag(self._covariance) / 4, 1))
+        self._covariance *= damping * damping[:, None]
+        self._entries = np.clip(self._entries, -_MOST_CHANGE, _MOST_CHANGE)
+
+    def doubt(self) -> float:
+        return float(np.trace(self._covariance)) / len(self._scales)

@@ -1,0 +1,82 @@
+"""Find each variable's scale from probes along the axes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpizo.arrays import Bools, Floats
+from mpizo.methods.auto.epoch import Readings
+from mpizo.space import Space
+
+BEND = 20.0
+"""A probe is wide enough once its bend is this many times the noise of a value."""
+
+
+def first_widths(space: Space) -> Floats:
+    """Guess the widths from the feasible box, else from the start, else as 0.1."""
+    size = np.abs(space.start)
+    guess = np.where(size > 1e-30, size, 1.0)
+    span = space.ceiling - space.floor
+    # Bounds such as +-1e9 around a start of 1 stand for none.
+    telling = (span > 0) & (span < 1e6 * guess)
+    return np.asarray(np.where(telling, span, guess) / 10)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one step along the axes showed.
+
+    Attributes:
+        widths: the half-widths at which each variable should bend by `bend`.
+        inert: the variables that showed no effect.
+        limits: half-widths not to exceed, where wider probes had no value.
+        doubts: the relative variance of each variable's curvature.
+        settled: whether another survey would tell little more.
+    """
+
+    widths: Floats
+    inert: Bools
+    limits: Floats
+    bend: float
+    doubts: Floats
+    settled: bool
+
+
+def read_survey(readings: Readings, asked: Floats, limits: Floats, noise: float) -> Survey:
+    """Read a survey at the widths `asked`, where a value has standard deviation `noise`."""
+    used = np.abs(readings.probing.steps)
+    bends, slopes = (
+        np.abs(readings.bends[0]) / np.maximum(1 - readings.lost, 0.1),
+        np.abs(readings.slopes[0]),
+    )
+    clear = bends > 6 * noise
+    # Well above the noise, a typical variable sets the standard. Slopes count for a little, so
+    # that a nearly linear objective is not judged by its rounding errors.
+    signs = np.where(clear, bends, slopes / 100)
+    seen = np.sort(signs[signs > 6 * noise])
+    bend = max(BEND * noise, float(seen[len(seen) // 4]) if len(seen) > len(used) / 3 else 0)
+    # An unseen bend could be anything below the noise. A variable whose slope is already plain
+    # needs no wider probes, and one that shows a little of either must not be thrown far.
+    hidden = np.maximum(bends, np.maximum(slopes, noise) / 10)
+    faint = np.where(slopes + bends > 4 * noise, np.clip(np.sqrt(bend / hidden), 1, 1e3), 20.0)
+    factors = np.where(clear, np.sqrt(bend / np.maximum(bends, noise)), faint).clip(1e-3, 1e3)
+
+    failed = readings.lost > 0.4 + readings.centre_lost
+    limits = np.where(failed, used / 5, limits)
+    factors = np.where(failed, 0.05, factors)
+    cramped = ((used < 0.9 * asked) | (used >= 0.9 * limits)) & (factors > 1)
+    settled = bool((cramped | ((factors < 2.5) & (factors > 0.2))).all())
+    factors = np.where(cramped & ~clear, np.minimum(factors, 3), factors)
+    doubts = np.minimum(4 * (noise / np.maximum(bends, noise)) ** 2 + 0.02, 1)
+    return Survey(used * factors, slopes + bends < 6 * noise, limits, bend, doubts, settled)
+
+
+def revise_scales(readings: Readings, scales: Floats, stiffness: float, noise: float) -> Floats:
+    """Return the scales, moved toward what a later survey shows beyond its noise."""
+    expected = stiffness * (readings.probing.steps / scales) ** 2
+    expected *= max(float(np.sort(readings.bends[0] / expected)[len(scales) // 2]), 0.1)
+    ratios, unsure = readings.bends[0] / expected, 4 * (noise / expected) ** 2
+    real = max(float(np.mean(np.minimum((ratios - 1) ** 2 - 1.2 * unsure, 16))), 0)
+    ratios = 1 + (ratios - 1) * real / (real + unsure) * (readings.lost < 0.4)
+    ratios = np.clip(ratios, np.clip(np.sqrt(unsure), 1 / 16, 1), 16)
+    return np.asarray(scales / np.sqrt(ratios / ratios.mean()))
