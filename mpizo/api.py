@@ -151,7 +151,7 @@ def _run(objectives: Sequence[Objective], settings: Settings, world: World) -> R
                     raise InputError(
                         f"Agent {agent}'s objective must be a function; got {f!r:.80}."
                     )
-            if isinstance(settings.checkpoint, str | os.PathLike):
+            if isinstance(settings.checkpoint, str | os.PathLike) and settings.checkpoint:
                 stack.enter_context(stop.on_signals())
                 if world.rank == 0:
                     stack.enter_context(holding(Path(settings.checkpoint)))
