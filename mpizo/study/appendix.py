@@ -20,7 +20,7 @@ _METHODS: dict[str, Kernel | KernelTwoPoint] = {
 }
 _NOISE = Noise("uniform", 5 / math.sqrt(3))  # U[-5, 5]
 _ERRORS = {dim: Measure(f"error, d = {dim}", "queries") for dim in (25, 50, 100, 150)}
-_BUDGETS = (600, 3600, 24_000)  # Multiples of every 2d, so that both methods spend them whole.
+_BUDGETS = (600, 2400, 24_000)  # Multiples of every 2d, so that both methods spend them whole.
 
 _DIM = 25
 _VARIANCE = Measure("variance of the estimate times its queries", "radius h")
@@ -29,7 +29,7 @@ _NO_PSI = Measure("error on |x|^2, without psi", "queries")
 _NARROWED = Measure("error with a narrower radius", "factor on h_t")
 _LONG = Measure("error of a long run", "queries")
 # The baseline needs d times as many steps, and a step costs both about the same time.
-_LONG_BUDGETS = {"2d-point": (24_000, 200_000, 2_000_000), "kernel two-point": (24_000, 200_000)}
+_LONG_BUDGETS = {"2d-point": (9600, 100_000, 1_500_000), "kernel two-point": (9600, 100_000)}
 
 
 def _error(
@@ -73,7 +73,7 @@ def _as_printed(name: str, dim: int, budget: int, seed: int) -> Iterator[Point]:
 
 
 def _causes(quick: bool) -> Iterator[Case]:
-    budgets = (2 * _DIM,) if quick else _BUDGETS
+    budgets = (2 * _DIM,) if quick else (600, 2400, 9600)
     queries = 2 * _DIM * (1 if quick else 10)
     for name in _METHODS:
         for h in (0.01, 1.0) if quick else (0.01, 0.1, 1.0):
@@ -112,5 +112,5 @@ def _long(name: str, budget: int, seed: int) -> Iterator[Point]:
 
 STUDIES = (
     Study("figure1", "The 2d-point estimator against the two-point baseline.", 40, _figure1),
-    Study("figure1-causes", "What decides that ranking, at d = 25.", 6, _causes),
+    Study("figure1-causes", "What decides that ranking, at d = 25.", 5, _causes),
 )

@@ -28,19 +28,24 @@ class Borderline:
     c keeps the curvature between `ALPHA` and `LIPSCHITZ`.
 
     Attributes:
-        unlike: the most curvature and slope that an agent adds to f. They cancel in the mean.
+        slope, bend: the most slope and curvature that an agent adds to f; both cancel in the mean.
+            With opposite signs, the agents' disagreement pulls their mean the same way as the
+            estimator's bias. With equal signs a poor network would hide that bias.
     """
 
     beta: float
     dim: int
     agents: int = 1
-    unlike: float = 0.0
+    slope: float = 0.0
+    bend: float = 0.0
 
-    def value(self, x: Floats, tilt: float = 0.0) -> Floats:
-        """Return f, or an agent's f_i, over the last axis."""
+    def value(self, x: Floats, share: float = 0.0) -> Floats:
+        """Return f over the last axis, or the f_i with this share of the slope and bend."""
         c = _EDGE ** (2 - self.beta) / (self.beta * (self.beta - 1))
         odd = np.abs(x) ** (self.beta - 1)
-        values: Floats = np.vecdot(x, (1 + tilt / 2) * x + c * odd + tilt)
+        values: Floats = np.vecdot(
+            x, (1 + share * self.bend / 2) * x + c * odd + share * self.slope
+        )
         return values
 
     def gap(self, x: Floats) -> float:
@@ -49,9 +54,9 @@ class Borderline:
     def solve(self, method: Method, budget: int, seed: int, **options: Any) -> Result:
         """Run from a corner, with Gaussian noise."""
         # One wave round the ranks is the pattern that a ring evens out most slowly.
-        tilts = self.unlike * np.cos(2 * np.pi * np.arange(self.agents) / self.agents)
+        shares = np.cos(2 * np.pi * np.arange(self.agents) / self.agents)
         return simulate(
-            [partial(self.value, tilt=tilt * (self.agents > 1)) for tilt in tilts.tolist()],
+            [partial(self.value, share=share * (self.agents > 1)) for share in shares.tolist()],
             np.full(self.dim, _EDGE),
             budget=budget,
             method=method,

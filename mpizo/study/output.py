@@ -93,7 +93,7 @@ def _panel(ax: "Axes", curves: Sequence[Curve]) -> None:
             label += f": {curve.slope.value:.2f}"
             if curve.claim is not None:
                 label += f" (bound {curve.claim:.2f})"
-                ax.plot(x, mean[0] * (x / x[0]) ** curve.claim, ":", color=colour, linewidth=1)
+                ax.plot(x, mean[-1] * (x / x[-1]) ** curve.claim, ":", color=colour, linewidth=1)
         form = _MARKERS[k] + "-" * (not labels)
         ax.errorbar(x, mean, (mean - low, high - mean), fmt=form, ms=4, color=colour, label=label)
     if labels:

@@ -31,13 +31,13 @@ _PENALTY = Measure("the same over that of the agents' mean", _QUERIES)
 def _rates(quick: bool) -> Iterator[Case]:
     steps = 100 if quick else 30_000
     for series, beta in _BETAS.items():
-        problem, budget = Borderline(beta, _DIM, agents=4, unlike=0.1), 2 * _DIM * steps
+        problem, budget = Borderline(beta, _DIM, agents=4, slope=0.1, bend=0.1), 2 * _DIM * steps
         yield Case(budget, partial(_follow, series, problem, Kernel(ALPHA, beta), budget))
         queries = 20 if quick else 1000
         yield Case(queries * len(_RADII), partial(_bias, series, queries))
     # Theorem 7's radius starts to shrink only after about 4.5 L d^2 / alpha steps, so d is small.
     problem, method = (
-        Borderline(2, 4, agents=4, unlike=0.1),
+        Borderline(2, 4, agents=4, slope=0.1, bend=0.1),
         TwoPoint(ALPHA, LIPSCHITZ + 0.1, SIGMA),
     )
     yield Case(2 * steps, partial(_follow, _THEOREM_7, problem, method, 2 * steps))
@@ -70,13 +70,13 @@ def _bias(series: str, queries: int, seed: int) -> Iterator[Point]:
 
 def _local(quick: bool) -> Iterator[Case]:
     for series in _BETAS:
-        for steps in (4, 16) if quick else (100, 500, 2000, 10_000):
+        for steps in (4, 16) if quick else (100, 400, 1600, 6400):
             budget = 2 * _DIM * steps
             yield Case(budget, partial(_own_answers, series, budget))
 
 
 def _own_answers(series: str, budget: int, seed: int) -> Iterator[Point]:
-    problem = Borderline(_BETAS[series], _DIM, agents=8, unlike=1.0)
+    problem = Borderline(_BETAS[series], _DIM, agents=8, slope=1, bend=-1)
     result = problem.solve(Kernel(ALPHA, problem.beta, "weighted"), budget, seed, graph="ring")
     own = float(np.square(result.x_local).sum(axis=1).mean())
     yield Point(_LOCAL, series, budget, own)

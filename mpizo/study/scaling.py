@@ -36,7 +36,7 @@ def _network(quick: bool) -> Iterator[Case]:
 
 
 def _on_graph(graph: str, budget: int, seed: int) -> Iterator[Point]:
-    problem = Borderline(2, _DIM, agents=16, unlike=1.0)
+    problem = Borderline(2, _DIM, agents=16, slope=1, bend=-1)
     result = problem.solve(Kernel(ALPHA), budget, seed, graph=graph)
     mixing = round(1 / (1 - result.rho), 6)
     yield Point(_BY_MIXING, _SHARED, mixing, problem.gap(result.x))
@@ -53,13 +53,13 @@ def _agents(quick: bool) -> Iterator[Case]:
 
 
 def _with_agents(graph: str, agents: int, budget: int, seed: int) -> Iterator[Point]:
-    problem = Borderline(2, _DIM, agents, unlike=1.0)
+    problem = Borderline(2, _DIM, agents, slope=1, bend=-1)
     result = problem.solve(Kernel(ALPHA), budget, seed, graph=graph)
     yield Point(_BY_AGENTS, graph, agents, problem.gap(result.x))
 
 
 def _dimension(quick: bool) -> Iterator[Case]:
-    budget = 64 if quick else 12_800
+    budget = 64 if quick else 6400
     for name in _METHODS:
         for dim in (2, 8) if quick else (2, 4, 8, 16, 32):
             yield Case(budget, partial(_with_variables, name, dim, budget))
@@ -74,5 +74,5 @@ def _with_variables(name: str, dim: int, budget: int, seed: int) -> Iterator[Poi
 STUDIES = (
     Study("network", "Error and discrepancy against 1 / (1 - rho).", 10, _network),
     Study("agents", "Error against the number of agents.", 10, _agents),
-    Study("dimension", "Error against the number of variables (Corollary 6).", 16, _dimension),
+    Study("dimension", "Error against the number of variables (Corollary 6).", 12, _dimension),
 )
