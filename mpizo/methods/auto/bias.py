@@ -29,7 +29,7 @@ _SCENARIOS = 12
 def _variation() -> Floats:
     """Return how likely each amplitude is for one coordinate, given the common one."""
     steps = np.arange(len(_AMPLITUDES))
-    chances = np.exp(-1.3 * np.abs(steps[:, None] - steps))
+    chances = np.exp(-0.9 * np.abs(steps[:, None] - steps))
     chances[-1] = steps == steps[-1]
     return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
@@ -89,7 +89,7 @@ def _regress(
     return means + values[0, :, None, None], 1 / precision, likelihood
 
 
-def _prior(rungs: Rungs, leading: float) -> Floats:
+def _prior(rungs: Rungs, leading: float, cubic: float) -> Floats:
     """Return the odds of each length and amplitude, given how the stiffness varies.
 
     Without this, wide probes that agree because the bias has levelled off would pass for a
@@ -106,12 +106,15 @@ def _prior(rungs: Rungs, leading: float) -> Floats:
         2
     ][0]
     return np.asarray(
-        _LENGTH_PRIOR[:, None] * (_STRONG * likelihood[:, -1:] + _WEAK * likelihood[:, :-1])
+        _LENGTH_PRIOR[:, None]
+        * (_STRONG * likelihood[:, -1:] + (1 - 0.9 * cubic) * _WEAK * likelihood[:, :-1])
     )
 
 
-def extrapolate(rungs: Rungs, values: Floats, variances: Floats, leading: float) -> Extrapolation:
-    """Combine whitened estimates and their variances, one row a radius."""
+def extrapolate(
+    rungs: Rungs, values: Floats, variances: Floats, leading: float, cubic: float
+) -> Extrapolation:
+    """Combine whitened estimates and their variances, one row a radius; see `Gauges.cubic`."""
     d = values.shape[1]
     kernels = _covariances(rungs.sizes, rungs.skews, leading) / d
     if d <= FULL_DIM:
@@ -122,7 +125,9 @@ def extrapolate(rungs: Rungs, values: Floats, variances: Floats, leading: float)
     means, errors, likelihood = _regress(kernels, values, profile, factors, _AMPLITUDES)
     given_common = likelihood @ _VARIATION.T
     # The model is only roughly right, so many coordinates must not make it certain.
-    common = np.log(given_common).sum(axis=0) * min(1, 12 / d) + np.log(_prior(rungs, leading))
+    common = np.log(given_common).sum(axis=0) * min(1, 12 / d) + np.log(
+        _prior(rungs, leading, cubic)
+    )
     common = np.exp(common - common.max())
     weights = (common / common.sum() / given_common) @ _VARIATION * likelihood
     mean = (weights * means).sum(axis=(1, 2))
@@ -143,7 +148,7 @@ def allocate(
     picks = np.searchsorted(np.cumsum(fit.belief.T.ravel()), quantiles)
     amplitudes, lengths = np.divmod(picks, len(_LENGTHS))
     kernels = _covariances(radii, skews, fit.leading)[lengths] / len(fit.mean)
-    kernels *= 1.5 * _AMPLITUDES[amplitudes, None, None] ** 2
+    kernels *= 0.8 * _AMPLITUDES[amplitudes, None, None] ** 2
     ones, shares = np.ones((_SCENARIOS, len(radii), 1)), np.full(len(radii), 1 / len(radii))
     for _ in range(12):
         counts = held + steps * shares

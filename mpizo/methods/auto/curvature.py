@@ -12,7 +12,7 @@ import numpy as np
 
 from mpizo.arrays import Floats
 from mpizo.methods.auto.metric import Metric
-from mpizo.methods.auto.probing import Probing
+from mpizo.methods.auto.probing import DenseProbing, Probing
 from mpizo.state import Stateful
 
 _MOST_CHANGE = 16.0
@@ -76,18 +76,18 @@ class Curvature(Stateful):
         spectrum, turn = np.linalg.eigh(matrix)
         self.metric = Metric(self._scales, span @ turn, np.clip(spectrum, 1e-9, 1e9))
 
-    def rescale(self, scales: Floats, doubts: Floats) -> None:
-        """Take the diagonal from a survey, with the relative variance of each entry."""
+    def begin(self, scales: Floats, doubts: Floats) -> None:
+        """Take the diagonal from the first surveys, with the relative variance of each entry."""
         self._scales = scales
         self.restored()
 
-    def stretch(self, factor: float) -> None:
-        """Divide M by `factor`, for a stiffness that is multiplied by it."""
-        self._scales = self._scales * math.sqrt(factor)
+    def stretch(self, factors: Floats | float) -> None:
+        """Multiply the variables' scales, and keep how they are coupled."""
+        self._scales = self._scales * factors
         self.restored()
 
-    def learn(self, bends: list[Bends], secant: Secant | None, moved: float) -> None:
-        """Take in an epoch, made `moved` probe radii from the one before."""
+    def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:
+        """Take in an epoch, made `moved` probe radii from the one before; see `Gauges.cubic`."""
         if secant is None:
             return
         expected = self.metric.times(secant.move)
@@ -115,6 +115,11 @@ class Curvature(Stateful):
         """Return the relative variance of M times a move."""
         return 0.1
 
+    def slack(self) -> Floats | float:
+        """Return what each variable's variance gains, per unit of whitened variance, because M
+        had to be kept stiffer than the estimate."""
+        return 0.0
+
 
 def _clear(square: float, noise: float) -> float:
     return 1 - noise / square if square > noise else 0.0
@@ -129,16 +134,16 @@ class FullCurvature(Curvature):
         d = len(scales)
         self._i, self._j = np.triu_indices(d)
         self._weights = np.where(self._i == self._j, 1, math.sqrt(2))
-        self.rescale(scales, np.ones(d))
+        self.begin(scales, np.ones(d))
 
     def restored(self) -> None:
         self.shape = self.metric = Metric(self._scales, self._basis, self._spectrum)
 
-    def rescale(self, scales: Floats, doubts: Floats) -> None:
+    def begin(self, scales: Floats, doubts: Floats) -> None:
         d, on_diagonal = len(scales), self._i == self._j
         self._scales, self._basis, self._spectrum = scales, np.eye(d), np.ones(d)
         self._entries = on_diagonal.astype(np.float64)
-        self._covariance = np.diag(np.where(on_diagonal, doubts[self._i], 0.2))
+        self._covariance = np.diag(np.where(on_diagonal, doubts[self._i] + 0.3, 0.5 / d))
         self.restored()
 
     def _features(self, a: Floats, b: Floats) -> Floats:
@@ -148,26 +153,22 @@ class FullCurvature(Curvature):
             return a[..., i] * a[..., j] * self._weights
         return (a[..., i] * b[..., j] + a[..., j] * b[..., i]) * (self._weights / 2)
 
-    def learn(self, bends: list[Bends], secant: Secant | None, moved: float) -> None:
-        blocks = [self._bend_rows(some) for some in bends]
-        # What the leading radius shows beyond noise is partly a change of the Hessian, the more
-        # so after a long move, and partly the objective's departure from any quadratic.
-        share = 0.1 + 0.6 * min(1.0, moved)
+    def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:
         rows, errors = [], []
-        for k, (features, error, noise, doubt) in enumerate(blocks):
-            expected = float(
-                noise.mean() + (features[:64] @ self._covariance * features[:64]).sum(axis=1).mean()
-            )
-            limit = 16 * max(expected, 2.2 * float(np.sort(error**2)[len(error) // 2]))
-            error = np.clip(error, -math.sqrt(limit), math.sqrt(limit))
-            excess = max(
-                0.0, float(np.mean(error**2)) - expected * (1 + 2.5 / math.sqrt(len(error)))
-            )
-            if k == 0:
-                drift = min(share * excess, 1.0) + 1e-5
-                self._covariance = self._covariance + drift * np.eye(len(self._entries))
-                excess -= min(share * excess, 1.0)
-            spread = np.sqrt(noise + excess + doubt + 1e-5)
+        for some in bends:
+            features, error, noise = self._bend_rows(some)
+            expected = float(noise.mean() + self._variances(features[:64]).mean())
+            limit = 4 * math.sqrt(max(expected, 2.2 * float(np.sort(error**2)[len(error) // 2])))
+            error = np.clip(error, -limit, limit)
+            by_chance = expected * (1 + 2.5 / math.sqrt(len(error)))
+            excess = max(0.0, float(error @ error) / len(error) - by_chance)
+            if not rows:
+                # What the leading radius shows beyond noise is a Hessian that is new or has changed,
+                # the more so after a long move, or else a departure from any quadratic.
+                change = min((1 - cubic * (0.9 - 0.6 * min(1.0, moved))) * excess, 1.0)
+                self._loosen(change + 1e-5, secant, cubic)
+                excess -= change
+            spread = np.sqrt(noise + excess + some.doubt + 1e-5)
             rows.append(features / spread[:, None])
             errors.append(error / spread)
         if secant is not None and (length := self.metric.norm(secant.move)) > 0:
@@ -175,18 +176,33 @@ class FullCurvature(Curvature):
             features = self._features(np.eye(len(along)), along)
             error = self.metric.contract(secant.change) / length - features @ self._entries
             noise = secant.variances / length**2
-            known = (features @ self._covariance * features).sum(axis=1)
-            spread = np.sqrt(noise + max(0.0, float(np.mean(error**2 - noise - known))) + 1e-3)
+            excess_by_row = np.maximum(error**2 - noise - self._variances(features), 0)
+            typical = np.sort(excess_by_row)[len(error) // 2]
+            spread = np.sqrt(noise + np.maximum(typical, excess_by_row / 2) + 1e-3)
             rows.append(features / spread[:, None])
             errors.append(error / spread)
         if rows:
             self._update(np.vstack(rows), np.concatenate(errors))
             self._rewhiten()
 
-    def _bend_rows(self, some: Bends) -> tuple[Floats, Floats, Floats, float]:
+    def _variances(self, features: Floats) -> Floats:
+        return np.asarray(np.maximum((features @ self._covariance * features).sum(axis=1), 0))
+
+    def _loosen(self, change: float, secant: Secant | None, cubic: float) -> None:
+        """Allow for a change of the Hessian. Off a quadratic it mostly rescales what has moved."""
+        axes = np.eye(len(self._scales))
+        rescalings = self._features(self.metric.contract(axes), self.metric.whiten(axes))
+        shares = np.ones(len(axes)) if secant is None else (secant.move / self._scales) ** 2
+        variances = np.minimum(15 * cubic * change * (0.2 + 0.8 * shares / shares.mean()), 2)
+        rescalings *= np.sqrt(variances / (rescalings**2).sum(axis=1))[:, None]
+        anywhere = (1.5 - 1.35 * cubic) * change * np.eye(len(self._entries))
+        self._covariance = self._covariance + anywhere + rescalings.T @ rescalings
+
+    def _bend_rows(self, some: Bends) -> tuple[Floats, Floats, Floats]:
         """Return the features, errors and noise of the bends, each scaled to a row of length 1."""
+        assert isinstance(some.probing, DenseProbing)
         count, width = len(some.bends), len(some.probing.joint)
-        z = self.metric.whiten(some.probing.matrices(count))
+        z = self.metric.whiten(some.probing.matrices[:count])
         features, sizes = self._features(z, z), (z**2).sum(axis=2)
         error = some.bends - features @ self._entries
         if width:
@@ -197,7 +213,7 @@ class FullCurvature(Curvature):
             sizes[:, :width] = sizes[:, :width].mean()
         noise = some.noise * np.where(np.arange(sizes.shape[1]) < width, 2, 5.5) / sizes**2
         features = (features / sizes[..., None]).reshape(error.size, -1)
-        return features, (error / sizes).ravel(), noise.ravel(), some.doubt
+        return features, (error / sizes).ravel(), noise.ravel()
 
     def _update(self, rows: Floats, errors: Floats) -> None:
         prior = self._covariance
@@ -211,16 +227,19 @@ class FullCurvature(Curvature):
             self._entries = self._entries + posterior @ (errors @ rows)
         self._covariance = (posterior + posterior.T) / 2
 
+    def _decompose(self) -> tuple[Floats, Floats]:
+        """Return the whitened estimate's eigenvalues, and its eigenvectors as rows."""
+        estimate = np.empty(self._basis.shape)
+        estimate[self._i, self._j] = estimate[self._j, self._i] = self._entries / self._weights
+        spectrum, turn = np.linalg.eigh(estimate)
+        return spectrum, turn.T
+
     def _rewhiten(self) -> None:
         """Make M the estimate, where that is clearly positive, and move to its coordinates."""
         d, old = len(self._scales), self.metric
-        estimate = np.empty((d, d))
-        estimate[self._i, self._j] = estimate[self._j, self._i] = self._entries / self._weights
-        spectrum, turn = np.linalg.eigh(estimate)
-        own = turn.T
-        features = self._features(own, own)
-        unsure = np.sqrt(np.maximum((features @ self._covariance * features).sum(axis=1), 0))
-        floor = np.clip(1.5 * unsure, 1 / _MOST_CHANGE, 1)
+        spectrum, own = self._decompose()
+        unsure = np.sqrt(self._variances(self._features(own, own)))
+        floor = np.clip(1.2 * unsure, 1 / _MOST_CHANGE, 0.8)
         factor = old.release(own) * np.sqrt(np.clip(np.abs(spectrum), floor, _MOST_CHANGE))[:, None]
         new = Metric.of(factor.T @ factor)
         self._scales, self._basis, self._spectrum = new.scales, new.basis, new.spectrum
@@ -236,3 +255,7 @@ class FullCurvature(Curvature):
 
     def doubt(self) -> float:
         return float(np.trace(self._covariance)) / len(self._scales)
+
+    def slack(self) -> Floats:
+        spectrum, own = self._decompose()
+        return np.asarray((np.clip(spectrum, 0.1, 1) ** -2 - 1) @ self.metric.expand(own) ** 2)

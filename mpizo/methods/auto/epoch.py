@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpizo.arrays import Floats, Ints
-from mpizo.methods.auto.plan import Plan
-from mpizo.methods.auto.probing import Probing, Room
+from mpizo.methods.auto.plan import FULL_DIM, Plan
+from mpizo.methods.auto.probing import DenseProbing, Probing, Room, SparseProbing
 from mpizo.space import Space
 from mpizo.streams import Purpose, generator
 
@@ -84,8 +84,9 @@ class Epoch:
         self.room = Room.around(plan.anchor, plan.reach, space)
         counts = [int(count) for count in plan.counts if count]
         rng = generator(seed, Purpose.FRAMES, first_step)
-        self.probings = [
-            Probing(plan, self.room, radius, count, rng)
+        kind = DenseProbing if space.dim <= FULL_DIM else SparseProbing
+        self.probings: list[Probing] = [
+            kind(plan, self.room, radius, count, rng)
             for radius, count in zip(plan.radii, counts, strict=False)
         ]
         # Interleaved, so that a run that ends in mid-epoch has each radius's share.

@@ -16,15 +16,16 @@ class Gauges(Stateful):
     """Attributes:
     noise: the standard deviation of the mean of all agents' values at one point.
     wander: the same, judged from one step to the next, so that it includes any drift.
+    cubic: from 0 to 1, how far the objective was from a parabola along the recent long moves.
     stiffness: the objective's curvature at the leading radius, as a multiple of the metric.
     """
 
-    shared = ("noise", "wander", "stiffness", "_weight", "_least", "_lost", "_pairs")
+    shared = ("noise", "wander", "cubic", "stiffness", "_weight", "_least", "_lost", "_pairs")
 
     def __init__(self, agents: int) -> None:
         self._agents = agents
         self.noise = self._least = _TINY
-        self.stiffness = 1.0
+        self.stiffness, self.cubic = 1.0, 0.5
         self.wander = self._weight = self._lost = self._pairs = 0.0
 
     def hear(self, readings: Collection[Readings], memory: float) -> None:
@@ -70,6 +71,17 @@ class Gauges(Stateful):
         self.stiffness = max(
             estimate, min(math.sqrt(variance), self.stiffness), self.stiffness / 30
         )
+
+    def compare(self, rise: float, before: float, after: float, noise: float) -> bool:
+        """Take in a move's rise and its slope at each end, and return whether they fit a parabola.
+
+        Along a parabola the trapezium rule is exact.
+        """
+        bend, miss = abs(after - before), abs(rise - (before + after) / 2)
+        if miss > 3 * noise or bend > 100 * noise:
+            seen = min(max(miss - 2 * noise, 0) / (0.02 * bend + noise), 1)
+            self.cubic += (seen - self.cubic) * (0.8 if seen > self.cubic else 0.5)
+        return miss < 0.03 * bend
 
     def overreached(self, some: Readings) -> bool:
         """Return whether probes failed more often than queries at the centre can explain."""

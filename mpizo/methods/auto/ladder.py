@@ -23,7 +23,7 @@ def rung_of(radius: float) -> int:
 
 def plain_rung(gauges: Gauges, dim: int) -> int:
     """Return the rung at which a single step shows the gradient and the curvature plainly."""
-    return rung_of(math.sqrt(2 * max(dim, 10) * math.sqrt(gauges.blur) / gauges.stiffness))
+    return rung_of(math.sqrt(1.3 * max(dim, 10) * math.sqrt(gauges.blur) / gauges.stiffness))
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,13 @@ class Ladder:
         held = 0.7 * (rungs[:, None] == known.rungs) @ known.worth
         skews = np.interp(rungs, known.rungs, known.skews)
         shares = allocate(fit, radii, skews, scatter * unit / weights.sum(), held, horizon)
+        # A radius wider than any yet tried must prove itself before it leads.
+        untried = rungs > known.rungs[-1]
+        most = 0.3 + 0.7 * float(fit.belief[:, -4:].sum()) ** 2
+        if not untried.all():
+            shares[untried] *= min(
+                1.0, most / (1.001 - most) * shares[~untried].sum() / (shares[untried].sum() + 1e-9)
+            )
         return _apportion(rungs, shares, count)
 
 

@@ -160,11 +160,14 @@ class Ledger(Stateful):
 
         # An entry loses weight with the error of bringing it here, cubic terms included.
         stale = (
-            (doubt + 0.5 * np.minimum(distances / size[-1] ** 2, 4))
+            (doubt + 0.3 * np.minimum(distances / np.maximum(size, size[-1]) ** 2, 4))
             * own[index] ** 2
             * distances
             / len(x)
         )
+        if metric is not curvature.metric:
+            guessed = shape.contract(pushes - curvature.metric.times(moves)) * own[index, None]
+            stale += 3 * (guessed**2).mean(axis=1)
         weights = 1 / (
             units * (np.maximum(variance[index], scatter / 2) / count)[:, None] + stale[:, None]
         )

@@ -75,8 +75,10 @@ class Metric:
     def sizes(self, moments: Floats) -> Floats:
         """Return the root mean square M-norm of moves with these second moments."""
         if moments.ndim == 2:
-            return np.sqrt(moments @ self.scales**-2)
-        return np.sqrt((moments * self.times(np.eye(len(self.scales)))).sum(axis=(1, 2)))
+            return np.asarray(np.sqrt(moments @ self.scales**-2))
+        return np.asarray(
+            np.sqrt((moments * self.times(np.eye(len(self.scales)))).sum(axis=(1, 2)))
+        )
 
     def spread(self, variances: Floats) -> Floats:
         """Return the variance of each variable, given those of independent whitened coordinates."""

@@ -62,7 +62,7 @@ class Model(Stateful):
 
     def begin(self, t: int, readings: Readings, survey: Survey) -> None:
         """Start from the last of the first surveys."""
-        self.curvature.rescale(survey.widths, survey.doubts)
+        self.curvature.begin(survey.widths, survey.doubts)
         self.gauges.begin(survey.bend)
         self.restored()
         entry = self.measure(t, 0, readings)
@@ -135,11 +135,11 @@ class Model(Stateful):
             self.doubt += 0.3 * (min(curvature.doubt(), 1) - self.doubt)
         else:
             self.doubt += 0.5 * (min(self._miss(secant), 4) - self.doubt)
-        curvature.learn(bends, secant, moved)
+        curvature.learn(bends, secant, moved, gauges.cubic)
         if len(self.held) <= FULL_DIM:
             # The stiffness takes up the change of size, so that a rung keeps its meaning.
             factor = self.size(entries[0]) ** 2 / squares[0]
-            curvature.stretch(factor)
+            curvature.stretch(math.sqrt(factor))
             gauges.stiffness *= factor
         self.restored()
         for entry, some in reversed(list(zip(entries, readings, strict=True))):
@@ -159,6 +159,6 @@ class Model(Stateful):
         # Over its own stiffness, a rung's gradient is the distance to that rung's minimiser.
         offsets = self.view.contract(rungs.gradients - self.normal) / stiffness
         variances = rungs.variances / stiffness**2
-        fit = extrapolate(rungs, offsets, variances, float(rungs.sizes[k]))
+        fit = extrapolate(rungs, offsets, variances, float(rungs.sizes[k]), self.gauges.cubic)
         gradient = self.normal / stiffness[k] + self.view.release(fit.mean)
         return Estimate(gradient, float(rungs.stiffness[k]), rungs, k, variances[k], fit)

@@ -39,10 +39,17 @@ class Pace(Stateful):
 
     def rate(self, stride: float, overshoot: float) -> None:
         """Adjust the trust after a move, given the new slope along it over minus the old one."""
+        if overshoot > 0.5:
+            self.boost = max(self.boost / (1 + overshoot), 1.0)
         if stride > self.trust / 2:
             self.trust *= (
                 2.5 if overshoot < 0.1 and not self.swinging else 1 if overshoot < 0.5 else 0.6
             )
+
+    def retreat(self, stride: float) -> None:
+        """Take note that the last move went too far, and was cut back to this stride."""
+        self.trust = stride or self.trust
+        self.drift, self.boost = min(self.drift, 0.0), 1.0
 
     def follow(self, pull: Floats, metric: Metric, free: int, boosting: bool) -> None:
         """Take in the newest evidence on the gradient, whitened, in `free` coordinates."""
@@ -63,10 +70,10 @@ class Pace(Stateful):
         if self.drifting:
             self.length /= 1.3 if self.drift > 2.5 else 1
         elif not clear:
-            self.length *= 1.6
+            self.length *= 2.0
         elif reversed_:
             self.length *= 1.2  # Moves that reverse without shrinking chase noise not yet known.
         else:
             self.length /= 1.3
-        self.length = min(max(self.length, 1.0), self._longest, max(2, t * 0.5))
+        self.length = min(max(self.length, 1.0), self._longest, max(2, t * 0.8))
         self.path, self._last = 0.7 * self.path + move, move

@@ -29,7 +29,7 @@ class Survey:
     Attributes:
         widths: the half-widths at which each variable should bend by `bend`.
         inert: the variables that showed no effect.
-        limits: half-widths not to exceed, where wider probes had no value.
+        limits: half-widths not to exceed, where wider probes were far too wide.
         doubts: the relative variance of each variable's curvature.
         settled: whether another survey would tell little more.
     """
@@ -62,8 +62,9 @@ def read_survey(readings: Readings, asked: Floats, limits: Floats, noise: float)
     factors = np.where(clear, np.sqrt(bend / np.maximum(bends, noise)), faint).clip(1e-3, 1e3)
 
     failed = readings.lost > 0.4 + readings.centre_lost
-    limits = np.where(failed, used / 5, limits)
     factors = np.where(failed, 0.05, factors)
+    # Without a limit, a variable beside a steep wall would swing between too wide and too narrow.
+    limits = np.where(factors <= 0.2, used * np.sqrt(factors), limits)
     cramped = ((used < 0.9 * asked) | (used >= 0.9 * limits)) & (factors > 1)
     settled = bool((cramped | ((factors < 2.5) & (factors > 0.2))).all())
     factors = np.where(cramped & ~clear, np.minimum(factors, 3), factors)
@@ -72,11 +73,11 @@ def read_survey(readings: Readings, asked: Floats, limits: Floats, noise: float)
 
 
 def revise_scales(readings: Readings, scales: Floats, stiffness: float, noise: float) -> Floats:
-    """Return the scales, moved toward what a later survey shows beyond its noise."""
+    """Return factors for the scales, from what a later survey shows beyond its noise."""
     expected = stiffness * (readings.probing.steps / scales) ** 2
     expected *= max(float(np.sort(readings.bends[0] / expected)[len(scales) // 2]), 0.1)
     ratios, unsure = readings.bends[0] / expected, 4 * (noise / expected) ** 2
     real = max(float(np.mean(np.minimum((ratios - 1) ** 2 - 1.2 * unsure, 16))), 0)
     ratios = 1 + (ratios - 1) * real / (real + unsure) * (readings.lost < 0.4)
     ratios = np.clip(ratios, np.clip(np.sqrt(unsure), 1 / 16, 1), 16)
-    return np.asarray(scales / np.sqrt(ratios / ratios.mean()))
+    return np.asarray((ratios / ratios.mean()) ** -0.5)

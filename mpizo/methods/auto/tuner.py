@@ -140,10 +140,8 @@ class Tuner(Stateful):
     def _review_survey(self, t: int, some: Readings, last: bool) -> Plan:
         gauges, model = self._gauges, self._model
         if self._surveyed:
-            scales = revise_scales(
-                some, model.curvature.shape.scales, gauges.stiffness, gauges.noise
-            )
-            model.curvature.rescale(scales, np.ones(len(scales)))
+            scales = model.curvature.shape.scales
+            model.curvature.stretch(revise_scales(some, scales, gauges.stiffness, gauges.noise))
             model.restored()
             self._surveyed = t
             return self._plan([(int(self._rungs[0]), 1)])
@@ -187,13 +185,14 @@ class Tuner(Stateful):
         rise, noise = value - self._base_value, max(self._gauges.noise, math.sqrt(new.scatter))
         worse = overshoot > 0.7 and after > 3 * unsure and rise > 3 * noise
         worse |= moved > 1 and rise > 30 * max(noise, self._gauges.wander) - before
-        # Along a parabola the trapezium rule gives the rise, and the next move will come back.
-        parabola = secant is not None and abs(rise - (before + after) / 2) < 0.03 * (after - before)
-        if not worse or moved < 0.1 or (parabola and overshoot < 10):
+        blur = math.sqrt(noise**2 + self._gauges.wander**2 + unsure**2)
+        parabola = not self._refining and self._gauges.compare(rise, before, after, blur)
+        # After overshooting along a parabola, the next move will come back by itself.
+        if not worse or moved < 0.1 or (parabola and secant is not None and overshoot < 10):
             self._pace.rate(model.curvature.metric.stride(move), overshoot)
             return 1.0
         if secant is not None and overshoot < 10:
-            model.curvature.learn([], secant.over(self._gauges.stiffness), 1)
+            model.curvature.learn([], secant.over(self._gauges.stiffness), 1, 1)
             model.restored()
         return min(max(-before / (2 * (rise - min(before, 0))), 0.2), 0.5)
 
@@ -201,7 +200,7 @@ class Tuner(Stateful):
         move, pace, lead = share * (self.verdict.x - self._base), self._pace, int(self._rungs[0])
         self.verdict.x = self._base + move
         self.verdict.standing = Standing.MOVING
-        pace.trust = self._model.curvature.metric.stride(move) or pace.trust
+        pace.retreat(self._model.curvature.metric.stride(move))
         if not self._refining and lead > plain_rung(self._gauges, len(move)):
             lead -= 1
         return self._plan([(lead, max(1, int(pace.length / 2)))])
@@ -229,7 +228,7 @@ class Tuner(Stateful):
         probe = radius * model.view.stride_of_unit()
         if self._refining and not pace.swinging:
             pace.trust = max(pace.trust, 0.3 * probe)
-        caution = 1 + 0.5 * model.doubt if last else 1 + 0 * model.doubt
+        caution = 1 + 1 * model.doubt if last else 1 + 0.3 * model.doubt
         target = trusted_point(
             x, g, metric, space, target, min(pace.trust, metric.stride(target - x) / caution)
         )
@@ -271,6 +270,7 @@ class Tuner(Stateful):
         self._gained = max(self._gained, gain)
         moving = clear or pace.drift > 2.5 or pace.boost > 4 or not self._refining
         unsure = (model.doubt + 0.02) * move**2 + (pace.path**2 if moving and self._refining else 0)
+        unsure += np.sort(seen.fit.variances)[len(move) // 2] * model.curvature.slack()
         inside = metric.without(model.held).spread(seen.fit.variances * ~model.held) + unsure
         # A held variable is unsure only as far as its slope might have the other sign.
         scales = model.view.scales
