@@ -1,12 +1,20 @@
 """Decentralised, gradient-free minimisation of noisy functions."""
 
-from mpizo.api import minimize, simulate
-from mpizo.domains import Ball, Box, HalfSpace, Intersection, Simplex
-from mpizo.errors import InputError
-from mpizo.methods.auto import Auto
-from mpizo.methods.paper import Kernel, KernelTwoPoint, KieferWolfowitz, TwoPoint
-from mpizo.oracle.noise import Noise
-from mpizo.result import Result
+import importlib as _importlib
+import typing as _typing
+
+from mpizo.startup import importing as _importing
+
+with _importing():
+    from mpizo.api import minimize, simulate
+    from mpizo.errors import InputError
+    from mpizo.methods.auto import Auto
+    from mpizo.oracle.noise import Noise
+    from mpizo.result import Result
+
+if _typing.TYPE_CHECKING:
+    from mpizo.domains import Ball, Box, HalfSpace, Intersection, Simplex
+    from mpizo.methods.paper import Kernel, KernelTwoPoint, KieferWolfowitz, TwoPoint
 
 __version__ = "0.1.0"
 
@@ -27,3 +35,15 @@ __all__ = [
     "minimize",
     "simulate",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Load the feasible sets and the paper's methods on first use. Every rank pays for imports."""
+    for module in ("mpizo.methods.paper", "mpizo.domains") if name in __all__ else ():
+        if found := getattr(_importlib.import_module(module), name, None):
+            return found
+    raise AttributeError(f"module 'mpizo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -22,7 +22,7 @@ LATEST, PREVIOUS = "checkpoint.npz", "checkpoint.previous.npz"
 _LARGEST_BYTES = 2**33
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Checkpoint:
     seed: int
     problem: Mapping[str, str]

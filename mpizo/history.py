@@ -37,6 +37,15 @@ class History(Stateful):
         self._trail: list[Floats] = []
         self._notes: dict[int, Floats] = {}
 
+    def bookmark(self) -> Callable[[], None]:
+        """Return a function that brings back the notes not yet pooled, which `capture` omits."""
+        steps, trail, notes = self._steps.copy(), self._trail.copy(), self._notes.copy()
+
+        def go_back() -> None:
+            self._steps, self._trail, self._notes = steps, trail, notes
+
+        return go_back
+
     def record(self, t: int, x: Floats) -> None:
         """Note the iterates after step `t`, which the caller must not change afterwards."""
         if t >= self._next:

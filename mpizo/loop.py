@@ -2,8 +2,6 @@
 
 from typing import Protocol
 
-import numpy as np
-
 from mpizo.arrays import Floats
 from mpizo.methods.base import Context, Solver
 
@@ -17,18 +15,18 @@ class Supervision(Protocol):
 
 def descend(t: int, x: Floats, solver: Solver, context: Context, supervisor: Supervision) -> None:
     """Step on from the iterates `x`, one row an agent, that `t` steps have led to."""
-    project, network = context.space.project, context.network
+    space, network = context.space, context.network
     while supervisor.proceed(t, x):
         t += 1
         x = solver.retune(t, x)  # only Auto ever does
 
         g = solver.estimate(t, x)  # g_i, from noisy values of f_i around x_i
-        u = project(x - solver.step(t, g))  # u_i = Proj(x_i - eta_t g_i)
-        if not np.vdot(u, u) < len(u) * solver.reach * solver.reach:
+        u = space.project(x - solver.step(t, g))  # u_i = Proj(x_i - eta_t g_i)
+        if space.escapes(u, solver.reach):
             context.oracle.fail(f"The iterates diverged at step {t}. {solver.advice}")
             u = x
         x = network.mix(t, u)  # x_i = sum_j W_ij u_j
 
         if network.overshoots:  # negative weights can leave the feasible set
-            x = project(x)
+            x = space.project(x)
         solver.observe(t, x)

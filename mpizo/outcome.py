@@ -25,7 +25,7 @@ class Tally:
     last_failure: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
     """The result, and what only rank 0 learns: elsewhere these are empty.
 
@@ -92,6 +92,8 @@ def conclude(
     assert verdict is not None
     status, ending, warnings, nfev, failures, nodes = verdict
 
+    if stderr is not None and status == FAILED:
+        stderr[space.free] = np.inf
     result = Result(
         x=space.present(answer.x),
         stderr=stderr,

@@ -22,7 +22,7 @@ CHECKPOINT_SECONDS = 60.0
 RETRIES = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     """The keywords of `minimize`, and three more for the command line.
 
@@ -56,7 +56,7 @@ class Settings:
     waived: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Checked:
     """Settings that have passed every check that needs no other rank and no graph."""
 

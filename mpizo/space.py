@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mpizo.arrays import Floats
-from mpizo.domains import Box, Intersection, as_domain, split_box
 from mpizo.errors import InputError
 
 MOST_VARIABLES = 1_000_000
@@ -25,6 +24,7 @@ class Space:
         start: the feasible starting point.
         lower, upper: the hard bounds, which no query may cross.
         floor, ceiling: the box that iterates stay in: the hard bounds and the domain's boxes.
+        confined: whether that box is finite.
         boxlike: whether that box is the whole feasible set.
     """
 
@@ -41,6 +41,8 @@ class Space:
         floor, ceiling, rest = lower, upper, None
         self.description["domain"] = None
         if domain is not None:
+            from mpizo.domains import Box, Intersection, as_domain, split_box
+
             feasible = as_domain(domain, size)
             self.description["domain"] = feasible.describe()
             low, high, rest = split_box(feasible, size)
@@ -62,6 +64,8 @@ class Space:
         self._template = np.clip(given, floor, ceiling)
         self.lower, self.upper = lower[self.free], upper[self.free]
         self.floor, self.ceiling = floor[self.free], ceiling[self.free]
+        self._box = self.floor[None], self.ceiling[None]
+        self.confined = bool(np.abs([self.floor, self.ceiling]).max() < 1e30)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.start = self.project(given[None, self.free])[0]
         self._require_start("The feasible point nearest x0", self.embed(self.start))
@@ -88,7 +92,13 @@ class Space:
         return self.embed(self._clip(points) if self._boxed else points.copy())
 
     def _clip(self, points: Floats) -> Floats:
-        return np.minimum(np.maximum(points, self.floor), self.ceiling)
+        # NumPy is quickest on arrays of one shape, and a rank's iterate is a single row.
+        floor, ceiling = self._box if points.ndim == 2 else (self.floor, self.ceiling)
+        return np.minimum(np.maximum(points, floor), ceiling)
+
+    def escapes(self, points: Floats, reach: float) -> bool:
+        """Tell whether feasible points have gone beyond this root mean square norm."""
+        return not (self.confined or np.vdot(points, points) < len(points) * reach * reach)
 
     def project(self, points: Floats) -> Floats:
         """Return the nearest feasible point to each row."""

@@ -23,6 +23,7 @@ from mpizo.stopping import Reason, Stop
 
 _CONFER_SECONDS = 0.25
 _WORTH_A_COPY_SECONDS = 0.02
+_STAGE = 0.6
 
 
 class Supervisor(Stateful):
@@ -53,7 +54,7 @@ class Supervisor(Stateful):
         self._callback = None if settings.callback is None else _adapt(settings.callback)
         self._next = self._saved_step = -1
         self._interval = 0
-        self._fallback: State | None = None
+        self._fallback: tuple[State, Callable[[], None]] | None = None
         self._conferred = self._saved = time.monotonic()
         stop.on_request = self._abandon_step
 
@@ -106,7 +107,9 @@ class Supervisor(Stateful):
             self.status = FAILED
             return False
         if abandoned and fallback is not None:
-            restore(self.parts, fallback)
+            state, restore_notes = fallback
+            restore(self.parts, state)
+            restore_notes()
         elif self.progress is not None:
             self.progress.update(int(spent))
 
@@ -115,7 +118,8 @@ class Supervisor(Stateful):
         if abandoned or (reason and left >= self._terms.cost):
             self.status, self.reason = STOPPED, Reason(int(reason))
         if self.save is not None and self.t != self._saved_step and (ending or (due and t)):
-            if not self.save(self._capture()):
+            self.history.pool()
+            if not self.save(capture(self.parts)):
                 self.status = FAILED
                 return False
             self._saved_step, self._saved = self.t, time.monotonic()
@@ -126,7 +130,12 @@ class Supervisor(Stateful):
     def _schedule(self, left: int, pace: float, watched: bool) -> None:
         """Choose when to confer next, from what all agents have just agreed on."""
         longest = max(256, 64 * self._context.network.outline.height)
-        affordable = left // self._terms.worst_cost
+        # Retries make the agents' budgets differ, so they promise steps in stages. Each stage
+        # leaves room for retries, and its end does not depend on the clock.
+        oracle, steps = self._context.oracle, left // self._terms.cost
+        if not 0 < oracle.promised - self.t <= steps:
+            oracle.promised = self.t + max(1, int(steps * _STAGE))
+        affordable = oracle.promised - self.t
         by_clock = int(_CONFER_SECONDS / max(pace, 1e-9))
         self._interval = max(1, min(by_clock, 8 * self._interval, longest, affordable))
         if watched:
@@ -134,13 +143,9 @@ class Supervisor(Stateful):
         self._next = self.t + self._interval
         if pace * self._interval >= _WORTH_A_COPY_SECONDS:
             # With a state to go back to, a stop need not wait for a slow or stuck query.
-            self._fallback = self._capture()
+            self._fallback = capture(self.parts), self.history.bookmark()
             self._abandon_step()
         self._conferred = time.monotonic()
-
-    def _capture(self) -> State:
-        self.history.pool()
-        return capture(self.parts)
 
     def resume(self, state: State) -> None:
         """Continue from a checkpoint's state."""

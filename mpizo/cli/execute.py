@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -101,7 +101,7 @@ class _Launch:
         with ExitStack() as stack:
             # The run that is to be replaced stays until this one has passed every check.
             session = self._session(replace(settings, checkpoint=None) if replaces else settings)
-            with world.fair_threads():
+            with nullcontext() if plan.kind in ("problem", "command") else world.fair_threads():
                 objectives = world.together(lambda: load_objectives(plan, world, self._out, stack))
             seed = session.gossip.seed
             if self._out is not None:

@@ -13,7 +13,7 @@ from mpizo.network.graphs import MAX_NODES
 from mpizo.records import find_job
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Job:
     """The settings that the user gave, by key, and which of them came as flags."""
 

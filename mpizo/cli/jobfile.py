@@ -11,7 +11,6 @@ from typing import Any
 from mpizo.cli.console import is_first, say
 from mpizo.cli.options import OPTIONS
 from mpizo.cli.values import NUMBER, TEXT, WHOLE
-from mpizo.domains import from_description
 from mpizo.errors import InputError, unknown
 from mpizo.network.topology import is_graph_name, is_rule_name
 from mpizo.records import JOB_HEADER, read_toml
@@ -66,6 +65,8 @@ def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         values |= _variables(values.pop("variables"), values)
     if "domain" in values:
         _refuse_strays("domain", values["domain"], ("radius", "lower", "upper"))
+        from mpizo.domains import from_description
+
         values["domain"] = from_description(values["domain"]).describe()
     return anchored(values, folder)
 

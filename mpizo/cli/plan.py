@@ -4,14 +4,12 @@ import math
 from dataclasses import MISSING, fields
 from typing import TYPE_CHECKING, Any
 
+import mpizo
 from mpizo.checks import real, whole
 from mpizo.cli.job import Job
 from mpizo.cli.options import BUDGET, DIM, OBJECTIVE_KINDS, flag
-from mpizo.domains import from_description
 from mpizo.errors import InputError, unknown
-from mpizo.methods.auto import Auto
 from mpizo.methods.base import Method
-from mpizo.methods.paper import Kernel, KernelTwoPoint, KieferWolfowitz, TwoPoint
 from mpizo.network.weights import rule_of
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.oracle.noise import Noise
@@ -21,12 +19,12 @@ from mpizo.space import MOST_VARIABLES
 if TYPE_CHECKING:
     from mpizo.problems import Problem
 
-METHODS: dict[str, type[Method]] = {
-    "auto": Auto,
-    "kernel": Kernel,
-    "two-point": TwoPoint,
-    "kernel-two-point": KernelTwoPoint,
-    "kiefer-wolfowitz": KieferWolfowitz,
+METHODS = {
+    "auto": "Auto",
+    "kernel": "Kernel",
+    "two-point": "TwoPoint",
+    "kernel-two-point": "KernelTwoPoint",
+    "kiefer-wolfowitz": "KieferWolfowitz",
 }
 _METHOD_KEYS = ("alpha", "beta", "averaging", "lipschitz", "step", "radius", "scale")
 _PLAIN_KEYS = ("budget", "graph", "rounds", "drop", "seed", "retries", "names")
@@ -138,6 +136,8 @@ class Plan:
         bounds = list(zip(each("lower", own[0]), each("upper", own[1]), strict=True))
         domain = problem and problem.domain
         if "domain" in values:
+            from mpizo.domains import from_description
+
             domain = from_description(values["domain"])
         space = {"x0": each("x0", 0.0), "bounds": bounds, "domain": domain}
         if problem is not None:
@@ -189,7 +189,7 @@ class Plan:
                 f"The method {name} needs {' and '.join(missing)} for your objective. "
                 "The default method, auto, needs no such constants."
             )
-        return METHODS[name](**arguments)
+        return _class(name)(**arguments)
 
     def _weights(self) -> str:
         values = self.values
@@ -201,9 +201,14 @@ class Plan:
         return f"paper:{values['gamma']!r}" if "gamma" in values else weights
 
 
+def _class(method: str) -> type[Method]:
+    found: type[Method] = getattr(mpizo, METHODS[method])
+    return found
+
+
 def _parameters(method: str) -> dict[str, tuple[str, Any]]:
     """Return the name and the default of a method's parameters, by their keys in a job."""
-    keyed = {"lipschitz" if f.name == "L" else f.name: f for f in fields(METHODS[method])}
+    keyed = {"lipschitz" if f.name == "L" else f.name: f for f in fields(_class(method))}
     return {
         key: (field.name, field.default)
         for key, field in keyed.items()

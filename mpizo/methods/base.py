@@ -12,7 +12,7 @@ from mpizo.space import Space
 from mpizo.state import Stateful
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Context:
     """What a solver works with."""
 
@@ -24,7 +24,7 @@ class Context:
     """How many steps the budget pays for if no query fails."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Answer:
     """What a solver makes of the run so far, the same on every agent."""
 

@@ -16,7 +16,10 @@ from mpizo.streams import Purpose, Stream
 _SETTLED = 100  # Steps before which nobody expects the iterates to lie near their mean.
 
 
-@dataclass(frozen=True)
+_RECENT = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Recipe:
     """What tells the paper's methods apart."""
 
@@ -48,8 +51,12 @@ class Differences(Solver):
         self._draws = Stream(
             context.seed, Purpose.PROBES, network.local, network.outline.agents, width, self._draw
         )
+        self._lower, self._upper = space.lower[None], space.upper[None]
         self._widest = (space.upper - space.lower) / 4
         self._narrowest = float(self._widest.min())
+        self._axes = None
+        if space.dim <= 20 and not recipe.sphere:
+            self._axes = np.kron(np.eye(space.dim), [[1.0], [-1.0]])[None]
         self._latest = np.zeros((m, space.dim))
         self._values = np.zeros((m, 2 if recipe.sphere else 2 * space.dim))
 
@@ -69,28 +76,39 @@ class Differences(Solver):
 
     def estimate(self, t: int, x: Floats) -> Floats:
         draws = self._draws.at(t)
-        r, weight, z = draws[:, :1], draws[:, 1:2], draws[:, 2:]
+        r: float | Floats
+        weight: float | Floats
+        # Plain numbers save a lone agent a tenth of a cheap step.
+        r, weight = (draws.item(0), draws.item(1)) if len(x) == 1 else (draws[:, :1], draws[:, 1:2])
         radius, centre = self._recipe.radius(t), x
         h: float | Floats = radius
         if self._context.space.bounded and not self._has_room(x, radius):
             h, centre, weight = self._fit_bounds(t, x, radius, weight)
         if self._recipe.sphere:
+            z = draws[:, 2:]
             y = self._query(t, x, centre, h * r * z)
             g = (y[:, :1] - y[:, 1:]) * (weight * self._dim / (2 * h)) * z  # Section 7
         else:
             y = self._query(t, x, centre, h * r)
-            g = (y[:, 0::2] - y[:, 1::2]) * (weight / (2 * h))  # Algorithm 2
+            flat = y.ravel()
+            g = (flat[0::2] - flat[1::2]).reshape(x.shape) * (weight / (2 * h))  # Algorithm 2
         if self._context.oracle.patchy:
             # A zero here would shrink the weight of an agent that fails often, and so move the
             # minimiser. Its previous estimate is only a step out of date.
             g = np.where(np.isnan(g), self._latest, g)
             y = np.where(np.isnan(y), self._values, y)
         self._latest = g
-        self._values += (y - self._values) * (20 / (t + 19))
+        if t < _RECENT or t % 4 == 1:  # The values are only for show, so a sample of steps will do.
+            self._values += (y - self._values) * (_RECENT / (t + _RECENT - 1))
         return g
 
-    def _query(self, t: int, x: Floats, centre: Floats, offset: Floats) -> Floats:
+    def _query(self, t: int, x: Floats, centre: Floats, offset: float | Floats) -> Floats:
         """Return the values at centre + offset, then centre - offset: at once or axis by axis."""
+        if (axes := self._axes) is not None and centre is x and isinstance(offset, float):
+            # The same points as below, in fewer operations.
+            return self._context.oracle.query(
+                t, x, lambda _, pairs: axes[:, 2 * pairs.start : 2 * pairs.stop] * offset + x
+            )
         plus, minus, d = centre + offset, centre - offset, self._dim
 
         def along_direction(agents: slice, pairs: slice) -> Floats:
@@ -108,12 +126,11 @@ class Differences(Solver):
 
     def _has_room(self, x: Floats, radius: float) -> bool:
         """Tell cheaply that `_fit_bounds` would change nothing, as in most steps."""
-        space = self._context.space
-        room = np.minimum(x - space.lower, space.upper - x)
+        room = np.minimum(x - self._lower, self._upper - x)
         return radius <= self._narrowest and room.item(room.argmin()) > radius
 
     def _fit_bounds(
-        self, t: int, x: Floats, radius: float, weight: Floats
+        self, t: int, x: Floats, radius: float, weight: float | Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return a radius, centres and weights that keep the pairs inside the hard bounds.
 
@@ -150,9 +167,8 @@ class Differences(Solver):
         network, space = self._context.network, self._context.space
         answer, last = network.mean(self.own_answers(t, x)), network.mean(x)
         apart = np.abs(answer - last).max()
-        confined = np.isfinite([space.floor, space.ceiling]).all()
         travelled = np.abs(last - space.start).max()
-        if not confined and apart > max(100 * self._size, travelled / 4):
+        if not space.confined and apart > max(100 * self._size, travelled / 4):
             fault = f"The iterates diverged: the last is {apart:.3g} from their mean. {self.advice}"
             return Answer(answer, fault=fault)
         if t >= _SETTLED and apart > max(self._size, travelled):

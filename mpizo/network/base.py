@@ -10,7 +10,7 @@ from mpizo.arrays import Bools, Floats, Ints
 from mpizo.streams import Purpose, Stream
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Gossip:
     """How a step mixes.
 
@@ -25,7 +25,7 @@ class Gossip:
     seed: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outline:
     """The few facts about the whole graph that every agent knows."""
 

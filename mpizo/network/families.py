@@ -50,7 +50,7 @@ def _lattice(shape: tuple[int, ...], line: Callable[[int], Ints]) -> Ints:
     return np.vstack([pairs.reshape(-1, 2) for pairs in along])
 
 
-def _regular(n: int, degree: float | None, rng: np.random.Generator) -> Ints:
+def _regular(n: int, degree: float | None, rng: "np.random.Generator") -> Ints:
     import networkx as nx
 
     degree = min(4, n - 1) if degree is None else degree
@@ -71,7 +71,7 @@ def _regular(n: int, degree: float | None, rng: np.random.Generator) -> Ints:
     return np.array(graph.edges, dtype=np.int64)
 
 
-def _erdos_renyi(n: int, chance: float | None, rng: np.random.Generator) -> Ints:
+def _erdos_renyi(n: int, chance: float | None, rng: "np.random.Generator") -> Ints:
     if chance is None:  # Twice the threshold of connectivity.
         chance = 2 * math.log(max(n, 2)) / max(n, 2)
     if chance > 1:
@@ -84,7 +84,7 @@ def _erdos_renyi(n: int, chance: float | None, rng: np.random.Generator) -> Ints
     return np.column_stack([chosen - first_of_row[row], row])
 
 
-def _geometric(n: int, radius: float | None, rng: np.random.Generator) -> Ints:
+def _geometric(n: int, radius: float | None, rng: "np.random.Generator") -> Ints:
     from scipy.spatial import KDTree
 
     if radius is None:  # The disc has twice the area at which the graph becomes connected.

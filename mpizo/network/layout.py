@@ -9,7 +9,7 @@ from mpizo.network.base import Outline
 from mpizo.network.topology import Topology, spanning_tree
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Row:
     """All that one rank keeps of the network."""
 

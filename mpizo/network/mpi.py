@@ -1,6 +1,8 @@
 """One agent on one MPI rank. Everything here is a neighbourhood collective."""
 
 from collections.abc import Callable
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -17,16 +19,21 @@ class MpiNetwork(Network):
     ) -> None:
         super().__init__(row.outline, range(comm.rank, comm.rank + 1), row.links, gossip)
         self._row, self._waiter = row, waiter
+        waiter.hops = max(waiter.hops, row.outline.height)
         neighbours = row.neighbours.tolist()
         self._whom = f"its neighbours ({', '.join(map(str, neighbours))})"
         # Without reordering, ranks keep their numbers, and blocks arrive in the order given.
         self._graph = comm.Create_dist_graph_adjacent(neighbours, neighbours, reorder=False)
-        self._weights = np.append(row.weights, row.own_weight)[:, None]
+        # At full width, since NumPy multiplies arrays of one shape fastest.
+        self._weights = np.append(row.weights, row.own_weight)[:, None].repeat(dim, axis=1)
         self._blocks = np.zeros((len(neighbours) + 1, dim))
         self._inbox, self._outbox = self._blocks[:-1], self._blocks[-1:]
         self._exchange = self._persistent_exchange()
-        self._to_parent = (row.neighbours == row.parent).astype(int)
-        self._to_children = np.isin(row.neighbours, row.children).astype(int)
+        children = row.children.tolist()
+        self._nobody = [0] * len(neighbours)
+        self._parent = [int(other == row.parent) for other in neighbours]
+        self._children = [int(other in children) for other in neighbours]
+        self._nothing = [np.empty(1), self._nobody, self._nobody, MPI.DOUBLE]
 
     def _persistent_exchange(self) -> MPI.Prequest | None:
         """Return the persistent request, if every rank's MPI can make one."""
@@ -54,14 +61,18 @@ class MpiNetwork(Network):
         else:
             request = self._exchange
             request.Start()
-        self.waited += self._waiter.wait(request.Test, self._whom)
+        if not request.Test():
+            self.waited += self._waiter.wait(request.Test, self._whom)
         # Not a BLAS product: this adds the rows in order, as the sparse W of `simulate` does.
-        return np.add.accumulate(self._weights * self._blocks)[-1:]
+        terms = self._weights * self._blocks
+        if u.size == 1:  # NumPy would sum a single column in pairs.
+            return np.add.accumulate(terms)[-1:]
+        return np.asarray(np.add.reduce(terms, 0, keepdims=True))
 
     def _keep(self, up: Bools) -> None:
         weights = self._row.weights
-        self._weights[:-1, 0] = weights * up
-        self._weights[-1, 0] = self._row.own_weight + np.add.accumulate(weights * ~up)[-1]
+        self._weights[:-1] = (weights * up)[:, None]
+        self._weights[-1] = self._row.own_weight + np.add.accumulate(weights * ~up)[-1]
 
     def agree(self, values: Floats, decide: Callable[[Floats], Floats], size: int) -> Floats:
         total = self._climb(values[0], np.add)
@@ -73,32 +84,42 @@ class MpiNetwork(Network):
 
     def _climb(self, own: Floats, combine: np.ufunc) -> Floats:
         """Return `own` combined with the values of all agents below this one."""
-        total = np.array(own, dtype=np.float64)
-        below = np.empty((len(self._row.children), len(total)))
+        total, depth = np.array(own, dtype=np.float64), self._row.depth
         for level in range(self.outline.height, 0, -1):
-            sends, receives = self._row.depth == level, self._row.depth == level - 1
-            self._pass(total, self._to_parent * sends, below, self._to_children * receives)
-            for child in below if receives else ():
-                combine(total, child, out=total)
+            if level == depth + 1:
+                for child in self._receive(self._children, len(total)):
+                    combine(total, child, out=total)
+            else:
+                self._send(self._parent if level == depth else None, total)
         return total
 
     def _descend(self, decision: Floats) -> Floats:
         """Return the hub's `decision`."""
-        decision = np.array(decision, dtype=np.float64)
+        decision, depth = np.array(decision, dtype=np.float64), self._row.depth
         for level in range(self.outline.height):
-            sends, receives = self._row.depth == level, self._row.depth == level + 1
-            arrived = np.empty(len(decision) * receives)
-            self._pass(decision, self._to_children * sends, arrived, self._to_parent * receives)
-            if receives:
-                decision = arrived
+            if level == depth - 1:
+                decision = self._receive(self._parent, len(decision))[0]
+            else:
+                self._send(self._children if level == depth else None, decision)
         return decision
 
-    def _pass(self, out: Floats, to: np.ndarray, into: Floats, sources: np.ndarray) -> None:
-        """Send `out` to the marked neighbours, and stack like vectors from the marked sources."""
-        size = len(out)
-        counts = sources * size
-        request = self._graph.Ineighbor_alltoallv(
-            [out, (to * size).tolist(), [0] * len(to), MPI.DOUBLE],
-            [into, counts.tolist(), ((counts.cumsum() - counts) * sources).tolist(), MPI.DOUBLE],
-        )
-        self.waited += self._waiter.wait(request.Test, self._whom)
+    def _send(self, to: list[int] | None, vector: Floats) -> None:
+        """Send to the marked neighbours. With None, only take part in the collective."""
+        out = self._nothing
+        if to is not None:
+            out = [vector, [len(vector) * mark for mark in to], self._nobody, MPI.DOUBLE]
+        self._pass(out, [np.empty(1), *self._nothing[1:]])
+
+    def _receive(self, sources: list[int], size: int) -> Floats:
+        """Return a vector from each of the marked neighbours."""
+        rows, counts = np.empty((sum(sources), size)), [size * mark for mark in sources]
+        starts = [
+            (end - size) * mark for end, mark in zip(accumulate(counts), sources, strict=True)
+        ]
+        self._pass(self._nothing, [rows, counts, starts, MPI.DOUBLE])
+        return rows
+
+    def _pass(self, out: list[Any], into: list[Any]) -> None:
+        request = self._graph.Ineighbor_alltoallv(out, into)
+        if not request.Test():
+            self.waited += self._waiter.wait(request.Test, self._whom, idle=True)

@@ -1,9 +1,6 @@
 """The world-wide MPI calls. None of them is made in a step."""
 
-import os
-import socket
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -17,16 +14,9 @@ from mpizo.network.layout import Layout, Row
 from mpizo.network.mpi import MpiNetwork
 from mpizo.network.waiting import Waiter
 from mpizo.network.world import AgreedError, World
+from mpizo.startup import cores, threads_are_chosen
 
 T = TypeVar("T")
-
-_THREAD_SETTINGS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 class MpiWorld(World):
@@ -39,15 +29,15 @@ class MpiWorld(World):
         self.local = range(self.rank, self.rank + 1)
         self._waiter = Waiter(self.rank)
         self._guarded = False
-        host = socket.gethostname()
-        here = [cores for where, cores in self.exchange((host, _cores())) if where == host]
+        host = MPI.Get_processor_name()
+        here = [theirs for where, theirs in self.exchange((host, cores())) if where == host]
         self._cores_each = len(set().union(*here)) // len(here)
         self._alone_on_host = len(here) == 1
         self._waiter.crowded = self._cores_each == 0
 
     def _assemble(self) -> None:
         """Wait gently for all ranks, since the blocking call that follows would spin."""
-        self._waiter.wait(self._comm.Ibarrier().Test, "the other ranks")
+        self._waiter.wait(self._comm.Ibarrier().Test, "the other ranks", idle=True)
 
     def exchange(self, value: T) -> list[T]:
         self._assemble()
@@ -93,6 +83,8 @@ class MpiWorld(World):
                 raise
             status = 2 if isinstance(error, InputError) else 1
             try:
+                import traceback
+
                 detail = f"{error}\n" if status == 2 else "\n" + traceback.format_exc()
                 sys.stderr.write(f"mpizo: rank {self.rank} failed: {detail}")
                 sys.stderr.flush()
@@ -106,7 +98,7 @@ class MpiWorld(World):
 
     @contextmanager
     def fair_threads(self) -> Iterator[None]:
-        if self._alone_on_host or any(os.environ.get(name) for name in _THREAD_SETTINGS):
+        if self._alone_on_host or threads_are_chosen():
             yield
             return
         from threadpoolctl import ThreadpoolController
@@ -131,9 +123,3 @@ class MpiWorld(World):
             raise
         # Not after other exceptions: freeing is collective, and the other ranks are still stepping.
         network.close()
-
-
-def _cores() -> set[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(0)
-    return set(range(os.cpu_count() or 1))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 _PROMPT_SECONDS = 2e-4  # Past this, the awaited rank may be waiting for this very core.
 _SPIN_SECONDS = 0.02
+_IDLE_SPIN_SECONDS = 1e-3
 _LONGEST_NAP = 0.02
 FIRST_NOTICE_SECONDS = 30.0
 
@@ -19,17 +20,25 @@ class Waiter:
         self._notice = FIRST_NOTICE_SECONDS
         self.crowded = True
         """Whether ranks outnumber cores, so that a waiting rank should yield its own."""
+        self.hops = 1
+        """The most waits that follow one another. Each rank oversleeps by a share of its wait,
+        and if those shares added up to one, a single delay would circulate for ever."""
 
-    def wait(self, done: Callable[[], bool], whom: str) -> float:
-        """Return the seconds until `done()`."""
+    def wait(self, done: Callable[[], bool], whom: str, *, idle: bool = False) -> float:
+        """Return the seconds until `done()`.
+
+        `idle` says that most ranks are waiting for a few. If cores are short they then nap
+        sooner, since yielding would still take most of the time from those that work.
+        """
         start = time.perf_counter()
+        spin = _IDLE_SPIN_SECONDS if idle and self.crowded else _SPIN_SECONDS
         while not done():
             waited = time.perf_counter() - start
-            if waited < _SPIN_SECONDS:
+            if waited < spin:
                 if self.crowded or waited > _PROMPT_SECONDS:
                     os.sched_yield()
                 continue
-            time.sleep(min(waited / 50, _LONGEST_NAP))
+            time.sleep(min(waited / (16 * self.hops), _LONGEST_NAP))
             if waited > self._notice:
                 # Doubling keeps a run of slow steps from filling the log.
                 self._notice *= 2

@@ -4,13 +4,14 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from mpizo.arrays import Floats
 from mpizo.oracle.noise import Noise, NoiseSource
-from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_values
+from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_value, as_values
 from mpizo.space import Space
 from mpizo.state import Stateful
 
@@ -26,7 +27,7 @@ _STREAK = 24  # Failed calls in a row that raise the question whether anything s
 _LAST_CHANCES = 6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Terms:
     """How the objective is queried."""
 
@@ -37,12 +38,6 @@ class Terms:
     vectorized: bool = False
     noise: Noise | None = None
     seed: int = 0
-
-    @property
-    def worst_cost(self) -> int:
-        """The most queries that a step can take, with every retry."""
-        streak = math.ceil(_STREAK / (1 + self.retries))
-        return self.cost * (1 + self.retries) + _LAST_CHANCES * math.ceil(self.cost / streak)
 
 
 class Oracle(Stateful):
@@ -56,9 +51,11 @@ class Oracle(Stateful):
         reasons: why each agent's latest failure happened, if it had one.
         fault: why the run cannot go on, or "".
         halted: when set, the objective is left alone and every query is lost.
+        promised: the last step that all agents are bound to make. No retry spends its queries.
     """
 
     per_agent = ("calls", "failures", "lost", "seconds", "_streak", "_last_lost")
+    shared = ("promised",)
 
     def __init__(
         self, objectives: Sequence[Objective], agents: range, space: Space, terms: Terms
@@ -76,10 +73,14 @@ class Oracle(Stateful):
             for i in range(0, m, group)
             for k in range(0, pairs, rows)
         ]
+        # NumPy clips several times faster against bounds of the points' own shape.
+        shape = (min(group, m), 2 * rows, space.dim) if space.bounded else (0, 0, space.dim)
+        self._lower, self._upper = np.full(shape, space.lower), np.full(shape, space.upper)
+        self._costs = np.full(m, terms.cost)
         self.calls, self.failures, self.lost, self._streak, self._last_lost = np.zeros((5, m), int)
         self.seconds = np.zeros(m)
         self.reasons: dict[int, str] = {}
-        self.fault = ""
+        self.fault, self.promised = "", 0
         self.patchy = self.halted = False
 
     def fail(self, fault: str) -> None:
@@ -91,16 +92,17 @@ class Oracle(Stateful):
         cost = self._terms.cost
         for i, program in self._external:
             program.prepare(self._terms.seed, int(self.calls[i]), lambda: self.halted)
-        self.calls += cost
+        self.calls += self._costs
         self.patchy = False
         self._step = (t, x, probes)
         ask = self._ask_all if self._terms.vectorized else self._ask_each
         values = np.empty((len(x), cost))
         for agents, pairs in self._chunks:
             first, end = 2 * pairs.start, 2 * pairs.stop
-            for i, points in enumerate(self._admit(probes(agents, pairs)), agents.start):
+            points = self._admit(probes(agents, pairs))
+            for i in range(agents.start, agents.stop):
                 start = time.perf_counter()
-                values[i, first:end] = ask(i, first, points)
+                values[i, first:end] = ask(i, first, points[i - agents.start])
                 self.seconds[i] += time.perf_counter() - start
         if self._noise is not None:
             values += self._noise.values((t - 1) * cost, cost, x)
@@ -108,15 +110,18 @@ class Oracle(Stateful):
 
     def _admit(self, points: Floats) -> Floats:
         """Return the points as the objective gets them. Only rounding is clipped here."""
-        if self._space.bounded:
-            np.maximum(points, self._space.lower, out=points)
-            np.minimum(points, self._space.upper, out=points)
-        return self._space.embed(points)
+        space = self._space
+        if space.bounded:
+            whole = points.shape == self._lower.shape
+            np.maximum(points, self._lower if whole else space.lower, out=points)
+            np.minimum(points, self._upper if whole else space.upper, out=points)
+        return space.embed(points)
 
     def _ask_each(self, i: int, first: int, points: Floats) -> list[float]:
-        f, least = self._objectives[i], -LARGEST
+        f, least, most = self._objectives[i], -LARGEST, LARGEST
         values: list[float] = []
-        for point in points:
+        # With a count, the loop ends without the IndexError that ends an array's own iteration.
+        for point in islice(points, len(points)):
             if self.halted:
                 return values + self._skip(i, len(points) - len(values))
             try:
@@ -124,9 +129,8 @@ class Oracle(Stateful):
             except QueryError as error:
                 value = self._recover(i, first + len(values), str(error))
             else:
-                if not isinstance(value, float):
-                    value = as_values(value, 1, vectorized=False)[0]
-                if not least < value < LARGEST:
+                value = float(value if isinstance(value, float) else as_value(value))
+                if not least < value < most:
                     value = self._recover(i, first + len(values), f"it returned {value}")
             values.append(value)
         return values
@@ -135,8 +139,9 @@ class Oracle(Stateful):
         if self.halted:
             return self._skip(i, len(points))
         values = as_values(self._objectives[i](points), len(points), vectorized=True)
-        if not np.abs(values).max() < LARGEST:
-            for k in np.flatnonzero(~(np.abs(values) < LARGEST)).tolist():
+        sizes = np.abs(values)
+        if not sizes[sizes.argmax()] < LARGEST:
+            for k in np.flatnonzero(~(sizes < LARGEST)).tolist():
                 values[k] = self._recover(i, first + k, f"it returned {values[k]}")
         return values
 
@@ -163,7 +168,7 @@ class Oracle(Stateful):
             # Probes may only have reached past where the objective is defined. If the iterate
             # itself has no value either, nothing is to be gained by going on.
             self._streak[i] = 0
-            if math.isnan(self._insist(i, x[i], _LAST_CHANCES)):
+            if self._spare(i) > 0 and math.isnan(self._insist(i, x[i], _LAST_CHANCES)):
                 self.fail(
                     f"Agent {self._agents[i]}'s objective failed over {_STREAK - 1} times in a "
                     "row, with no finite value (NaN or an error) at or around its iterate. Mend "
@@ -172,11 +177,16 @@ class Oracle(Stateful):
                 )
         return math.nan
 
+    def _spare(self, i: int) -> int:
+        """Return the queries that agent `i` has left beyond this step and those promised."""
+        later = max(self.promised - self._step[0], 0) * self._terms.cost
+        return self._terms.budget - int(self.calls[i]) - later
+
     def _insist(self, i: int, point: Floats, tries: int) -> float:
-        """Query one point until it has a value, while the budget has room beyond this step."""
+        """Query one point until it has a value, while the budget has room."""
         vectorized = self._terms.vectorized
         for _ in range(tries):
-            if self.halted or self.calls[i] >= self._terms.budget:
+            if self.halted or self._spare(i) <= 0:
                 break
             self.calls[i] += 1
             points = self._admit(point[None].copy())

@@ -38,8 +38,15 @@ class External(ABC):
         """Return the value at `x`."""
 
 
+def as_value(returned: Any) -> float:
+    """Return what the objective gave for one point as a float."""
+    return float(as_values(returned, 1, vectorized=False)[0])
+
+
 def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
     """Return what the objective gave for `count` points as that many floats."""
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == float:
+        return returned.copy()
     try:
         if isinstance(returned, numbers.Real):
             values = np.array(float(returned))

@@ -4,17 +4,23 @@ from collections.abc import Callable
 from functools import partial
 
 from mpizo.errors import unknown
-from mpizo.problems.appendix import Appendix
 from mpizo.problems.base import Problem
 from mpizo.problems.bowls import Quadratic, Smooth
 
 __all__ = ["NAMES", "Problem", "make_problem"]
 
+
+def _appendix(dim: int, agents: int, instance: int) -> Problem:
+    from mpizo.problems.appendix import Appendix  # It alone needs the feasible sets.
+
+    return Appendix(dim, agents, instance)
+
+
 _BUILDERS: dict[str, Callable[[int, int, int], Problem]] = {
     "quadratic": Quadratic,
     "nonconvex": partial(Quadratic, spread=3.0),
     "smooth": Smooth,
-    "appendix": Appendix,
+    "appendix": _appendix,
 }
 NAMES = tuple(_BUILDERS)
 

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpizo.arrays import Floats
-from mpizo.domains import Domain
 from mpizo.errors import InputError
+
+if TYPE_CHECKING:
+    from mpizo.domains import Domain
 
 _MOST_AGENTS = 10**9  # Keeps frequency * agent within 64 bits.
 
@@ -32,7 +34,7 @@ class Problem(ABC):
     """
 
     x0: Floats
-    domain: Domain | None = None
+    domain: "Domain | None" = None
     bounds: tuple[float, float] | None = None
     alpha: float
     L: float

@@ -160,7 +160,7 @@ def test_probes_past_the_edge_of_the_objective_do_not_end_the_run(method):
     retries=st.integers(0, 30),
     last_chance=st.integers(1, gateway._LAST_CHANCES),
 )
-def test_no_step_costs_more_than_the_supervisor_reserves(pairs, retries, last_chance):
+def test_retries_never_spend_the_queries_of_promised_steps(pairs, retries, last_chance):
     at_iterate = itertools.count(1)
 
     def f(x):
@@ -169,9 +169,10 @@ def test_no_step_costs_more_than_the_supervisor_reserves(pairs, retries, last_ch
     def probes(agents, span):
         return np.ones((1, 2 * (span.stop - span.start), 1))
 
-    terms = gateway.Terms(10**9, 2 * pairs, retries)
+    terms = gateway.Terms(13 * 2 * pairs + 50, 2 * pairs, retries)
     oracle = gateway.Oracle([f], range(1), Space(0, None, None), terms)
+    oracle.promised = 13
     for t in range(1, 14):
-        before = oracle.calls[0]
         oracle.query(t, np.zeros((1, 1)), probes)
-        assert terms.cost * (1 + retries) <= oracle.calls[0] - before <= terms.worst_cost
+        assert oracle.calls[0] + (13 - t) * terms.cost <= terms.budget
+    assert oracle.calls[0] > 13 * terms.cost or oracle.fault

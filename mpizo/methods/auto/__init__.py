@@ -27,8 +27,8 @@ class Auto(Method):
 
     def _rounds(self, rho: float) -> int:
         # Chebyshev's rounds shrink disagreement by a constant factor once there are about
-        # 1 / sqrt(1 - rho) of them.
-        return max(1, min(round(0.5 / math.sqrt(1 - rho)), _MOST_ROUNDS))
+        # 1 / sqrt(1 - rho) of them. Steps between reviews are short, so a small factor will do.
+        return max(1, min(int(0.4 / math.sqrt(1 - rho)), _MOST_ROUNDS))
 
     def _start(self, context: Context) -> Solver:
         from mpizo.methods.auto.solver import AutoSolver

@@ -52,7 +52,7 @@ def _covariances(radii: Floats, skews: Floats, leading: float) -> Floats:
     return _smooth(size, place, 0.5 * skews)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Extrapolation:
     """The estimate at radius zero, and its variances with the bias that may remain.
 

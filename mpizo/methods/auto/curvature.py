@@ -19,7 +19,7 @@ _MOST_CHANGE = 16.0
 _MEMORY = 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Bends:
     """Second derivatives along the rows of some steps.
 
@@ -34,7 +34,7 @@ class Bends:
     doubt: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Secant:
     """The change of the gradient over a move, with the variance of each whitened coordinate."""
 
@@ -87,7 +87,7 @@ class Curvature(Stateful):
         self.restored()
 
     def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:
-        """Take in an epoch, made `moved` probe radii from the one before; see `Gauges.cubic`."""
+        """Take in an epoch, made `moved` radii from the one before; see `Gauges.cubic`."""
         if secant is None:
             return
         expected = self.metric.times(secant.move)
@@ -154,7 +154,8 @@ class FullCurvature(Curvature):
         return (a[..., i] * b[..., j] + a[..., j] * b[..., i]) * (self._weights / 2)
 
     def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:
-        rows, errors = [], []
+        rows: list[Floats] = []
+        errors: list[Floats] = []
         for some in bends:
             features, error, noise = self._bend_rows(some)
             expected = float(noise.mean() + self._variances(features[:64]).mean())
@@ -163,7 +164,7 @@ class FullCurvature(Curvature):
             by_chance = expected * (1 + 2.5 / math.sqrt(len(error)))
             excess = max(0.0, float(error @ error) / len(error) - by_chance)
             if not rows:
-                # What the leading radius shows beyond noise is a Hessian that is new or has changed,
+                # What the leading radius shows beyond noise is a Hessian that is new or changed,
                 # the more so after a long move, or else a departure from any quadratic.
                 change = min((1 - cubic * (0.9 - 0.6 * min(1.0, moved))) * excess, 1.0)
                 self._loosen(change + 1e-5, secant, cubic)

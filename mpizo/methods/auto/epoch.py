@@ -21,7 +21,7 @@ _OUTLIER = 30
 _LARGEST = 1e50
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Readings:
     """What the steps at one radius showed of the mean objective. Rows are steps.
 

@@ -26,7 +26,7 @@ def plain_rung(gauges: Gauges, dim: int) -> int:
     return rung_of(math.sqrt(1.3 * max(dim, 10) * math.sqrt(gauges.blur) / gauges.stiffness))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ladder:
     """The choice of rungs around an anchor.
 

@@ -14,7 +14,7 @@ from mpizo.state import Stateful
 _MOST = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Entry:
     """The steps of one epoch at one rung of the ladder of radii.
 
@@ -38,7 +38,7 @@ class Entry:
     moments: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Rungs:
     """All entries brought to one point, and pooled by rung. Rows are rungs, in rising order.
 

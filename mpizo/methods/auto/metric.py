@@ -10,7 +10,7 @@ from mpizo.arrays import Bools, Floats
 _FLATTEST = 1e-12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Metric:
     """M = S^-1 R S^-1, with S = diag(scales) and R = I + basis diag(spectrum - 1) basis'.
 

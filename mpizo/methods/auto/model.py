@@ -17,7 +17,7 @@ from mpizo.methods.auto.survey import Survey
 from mpizo.state import Stateful
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The gradient at the anchor, freed of the bias of wide probes and divided by `stiffness`.
 

@@ -13,7 +13,7 @@ FULL_DIM = 32
 """Up to this many variables the whole Hessian is learned."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """What to do until the next review. It travels, and is stored, as one vector.
 

@@ -24,7 +24,7 @@ LEASH = 0.03
 _ONE_SIDED_NOISE = 5.375  # The variance of (4 y1 - y2 - 3 centre) / 2; both sides give 1/2.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Room:
     """How far each variable may be probed from the anchor.
 
@@ -142,7 +142,7 @@ class DenseProbing(Probing):
     def _slant(
         self, matrix: Floats, inner: Floats, near: Floats, length: float, rng: "np.random.Generator"
     ) -> None:
-        """Turn the lone rows off their axes, to follow valleys and to reveal how they are coupled."""
+        """Turn the lone rows off their axes, to follow valleys and reveal their coupling."""
         (count, d, _), width = self.matrices.shape, len(near)
         coupling, own = matrix[self.lone][:, self.joint], np.diag(matrix)[self.lone]
         follow = -np.linalg.solve(inner, coupling.T).T
@@ -160,9 +160,10 @@ class DenseProbing(Probing):
             follow * (np.minimum(steps, allowed) * inward)[:, None]
         )
         others = (lone + rng.integers(1, d, (count, 1))) % d
-        shares = rng.random(others.shape) / 2
+        draws = rng.uniform(-1, 1, others.shape)
+        # A little of another row: a frame's with either sign, a lone one's only inward.
         shares = np.where(
-            others < width, (4 * shares - 1) * 0.75 * math.sqrt(1.5 / (d + 2)), shares
+            others < width, draws * 0.75 * math.sqrt(1.5 / (d + 2)), np.abs(draws) / 2
         )
         rows = (
             self.matrices[:, width:]
@@ -176,10 +177,10 @@ class DenseProbing(Probing):
 
     def gradients(self, steps: slice, slopes: Floats) -> Floats:
         # One product an agent, so that its bits do not depend on how many agents are here.
-        return (slopes[:, :, None] @ self._inverses[steps, None])[:, :, 0]
+        return np.asarray(slopes[:, :, None] @ self._inverses[steps, None])[:, :, 0]
 
     def slopes(self, steps: slice, g: Floats) -> Floats:
-        return (self.matrices[steps, None] @ g[:, :, None])[..., 0]
+        return np.asarray(self.matrices[steps, None] @ g[:, :, None])[..., 0]
 
     def moments(self, count: int) -> Floats:
         rows = self.matrices[:count].reshape(-1, len(self.noise))

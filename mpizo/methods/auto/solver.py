@@ -4,9 +4,9 @@ import numpy as np
 
 from mpizo.arrays import Floats
 from mpizo.methods.auto.epoch import Epoch
-from mpizo.methods.auto.plan import MOST_RADII, Plan
+from mpizo.methods.auto.plan import Plan
 from mpizo.methods.auto.probing import LEASH
-from mpizo.methods.auto.tuner import Tuner
+from mpizo.methods.auto.survey import first_plan
 from mpizo.methods.auto.verdict import unpack_answer
 from mpizo.methods.base import Answer, Context, Solver
 from mpizo.state import Stateful
@@ -14,8 +14,8 @@ from mpizo.streams import Purpose, Stream
 
 
 class AutoSolver(Solver):
-    per_agent = ("_y", "_swaps", "_drifts", "_expected", "_order_sums", "_safe", "_level")
-    shared = ("_packed", "_first")
+    per_agent = ("_y", "_offsets", "_expected", "_order_sums", "_safe", "_level")
+    shared = ("_packed", "_first", "_done")
     advice = "f seems to fall without limit: check that it has a minimum, or set bounds."
 
     def __init__(self, context: Context) -> None:
@@ -23,52 +23,59 @@ class AutoSolver(Solver):
         space, network = context.space, context.network
         m, d, agents = len(network.local), space.dim, network.outline.agents
         self.reach = 1e15 * (1 + float(np.abs(space.start).max()))
-        self._tuner = Tuner(space, agents)
+        self._tuner = None
+        if network.outline.hub in network.local:
+            from mpizo.methods.auto.tuner import Tuner
+
+            self._tuner = Tuner(space, agents)
         self._orders = Stream(
             context.seed, Purpose.PROBES, network.local, agents, 2 * d + 2, _shuffled_pairs
         )
-        self._agents = np.arange(m)[:, None]
-        self._signs = np.tile([0.5, -0.5], d + 1)
         self._still = np.zeros((m, d))
         self._expected = np.zeros((m, d))
         self._order_sums = np.zeros((m, 3))
         self._safe = np.tile(space.start, (m, 1))
         self._level = np.zeros(m)
-        self._begin(1, self._tuner.first_plan().pack())
+        self._begin(1, first_plan(space.start, space, agents).pack())
 
     def parts(self) -> dict[str, Stateful]:
-        return {"solver": self, **self._tuner.parts()}
+        return {"solver": self, **(self._tuner.parts() if self._tuner else {})}
 
     def _begin(self, t: int, packed: Floats) -> None:
-        self._first, self._packed = t, packed
+        self._first, self._packed, self._done = t, packed, 0
         self.restored()
         (m, d), length = self._still.shape, len(self._epoch.turns)
-        self._y = np.zeros((m, length, 2 * d + 2))
-        self._swaps = np.zeros((m, length), bool)
-        self._drifts = np.zeros((m, MOST_RADII, d))
+        self._y, self._offsets = np.zeros((m, length, 2 * d + 2)), np.zeros((m, length, d))
 
     def restored(self) -> None:
-        context = self._context
-        plan = Plan.unpack(self._packed, context.space.dim)
+        """Lay out the epoch that the plan asks for."""
+        context, (m, d) = self._context, self._still.shape
+        plan = Plan.unpack(self._packed, d)
         self._epoch = epoch = Epoch(plan, context.space, context.seed, self._first)
-        self._bias = _order_effect(self._order_sums)[:, None] * self._signs
+        self._anchor = plan.anchor[None]
+        self._bias = _order_effect(self._order_sums)[:, None] * np.tile([0.5, -0.5], d + 1)
+        steps = range(self._first, self._first + len(epoch.turns))
+        # By step and agent: the slot of each query, and where each slot's value will be found.
+        self._slots = np.array([self._orders.at(t).astype(np.intp) for t in steps])
+        self._places = self._slots.argsort(axis=2) + (2 * d + 2) * np.arange(m)[:, None]
         if plan.gain:
-            lone = np.zeros(len(plan.anchor), bool)
+            free = np.ones(d, bool)
             for probing in epoch.probings:
-                lone[probing.lone] = True
-            self._metric = plan.metric.without(lone)
-            self._inverse = (
-                self._metric.solve(np.diag(~lone * plan.gain)) if len(plan.spectrum) else None
-            )
-            self._leash = np.minimum(LEASH * epoch.room.near, plan.radii[0] * plan.scales) * ~lone
+                free[probing.lone] = False
+            self._gains = (plan.gain * plan.scales**2)[None]
+            if len(plan.spectrum):
+                self._gains = plan.metric.without(~free).solve(np.diag(plan.gain * free))
+            leash = np.minimum(LEASH * epoch.room.near, plan.radii[0] * plan.scales)
+            self._leash = (leash * free)[None]
 
     def retune(self, t: int, x: Floats) -> Floats:
-        if t - self._first < len(self._epoch.turns):
+        if self._done < len(self._epoch.turns):
             return x
-        reports, done = self._reports(t - 1), t - self._first
+        reports = self._reports(t - 1)
 
         def review(pooled: Floats) -> Floats:
-            return self._tuner.review(t - 1, self._epoch.read(pooled, done)).pack()
+            assert self._tuner is not None
+            return self._tuner.review(t - 1, self._epoch.read(pooled, self._done)).pack()
 
         self._begin(t, self._context.network.agree(reports, review, len(self._packed)))
         self._expected = self._expected + self._epoch.plan.shift
@@ -76,16 +83,19 @@ class AutoSolver(Solver):
 
     def _reports(self, t: int) -> Floats:
         """Return each agent's evidence from this epoch's steps up to `t`."""
-        reports, latest = [], self._expected
+        reports, latest, self._level = [], self._expected, self.own_values()
         for radius in range(len(self._epoch.probings)):
-            steps = self._epoch.steps_at(radius, t + 1 - self._first)
+            steps = self._epoch.steps_at(radius, self._done)
             if len(steps):
                 y = np.ascontiguousarray(self._y[:, steps].transpose(1, 0, 2))
                 report, gradient, gaps = self._epoch.digest(radius, y, self._expected, self._level)
-                reports += [report, self._drifts[:, radius]]
+                reports += [report, np.add.accumulate(self._offsets[:, steps], axis=1)[:, -1]]
                 latest = gradient if radius == 0 else latest
                 # First minus second, with the correction that was in force put back.
-                leads = np.where(self._swaps[:, steps], 1, -1) * gaps.T + 2 * self._bias[:, :1]
+                places = self._places[steps]
+                leads = (
+                    (places[..., self._still.shape[1]] - places[..., -1]) * gaps
+                ).T + 2 * self._bias[:, :1]
                 seen = np.stack([~np.isnan(leads), leads, leads**2], axis=1)
                 self._order_sums = self._order_sums * (1 - len(steps) / (t + 8)) + np.nansum(
                     seen, axis=2
@@ -94,11 +104,10 @@ class AutoSolver(Solver):
         return np.hstack(reports)
 
     def estimate(self, t: int, x: Floats) -> Floats:
-        epoch, k, d = self._epoch, t - self._first, x.shape[1]
+        epoch, k, d = self._epoch, self._done, x.shape[1]
         radius, turn = epoch.turns[k]
-        probing = epoch.probings[radius]
-        slots = self._orders.at(t).astype(np.intp)
-        rows, multiples = epoch.rows[slots], epoch.multiples[radius][slots, None]
+        probing, slots = epoch.probings[radius], self._slots[k]
+        rows, multiples = epoch.rows.take(slots), epoch.multiples[radius].take(slots)[..., None]
 
         def probes(agents: slice, pairs: slice) -> Floats:
             span = slice(2 * pairs.start, 2 * pairs.stop)
@@ -108,53 +117,49 @@ class AutoSolver(Solver):
             return points
 
         oracle = self._context.oracle
-        y = self._y[:, k]
-        y[self._agents, slots] = oracle.query(t, self._safe, probes) - self._bias
-        self._swaps[:, k] = slots.argmax(axis=1) % 2 == 0
-        self._drifts[:, radius] += x - epoch.plan.anchor
-        centre = y[:, d]
-        if oracle.patchy:
-            self._safe = np.where(np.isnan(centre)[:, None], self._safe, x)
-            centre = np.where(np.isnan(centre), self._level, centre)
-        else:
-            self._safe = x
-        self._level = self._level + (centre - self._level) / len(epoch.turns)
-        self._x = x
-
+        y = (oracle.query(t, self._safe, probes) - self._bias).take(self._places[k])
+        self._y[:, k], self._offsets[:, k] = y, (offset := x - self._anchor)
+        self._safe = np.where(np.isnan(y[:, d, None]), self._safe, x) if oracle.patchy else x
+        self._offset, self._done = offset, k + 1
         if radius or not epoch.plan.gain:
             return self._still
-        slopes = (y[:, :d] - y[:, d + 1 : -1]) / 2
         # At the minimiser each agent's own gradient is far from zero. Only the surprise moves it.
-        g = probing.gradients(slice(turn, turn + 1), slopes[None])[0] - self._expected
+        differences = (y[:, :d] - y[:, d + 1 : -1])[None]
+        g = probing.gradients(slice(turn, turn + 1), differences)[0] / 2 - self._expected
         return np.asarray(np.nan_to_num(g) if oracle.patchy else g)
 
     def step(self, t: int, g: Floats) -> Floats:
         if g is self._still:
             return g
-        plan = self._epoch.plan
-        if self._inverse is None:
-            move = plan.gain * self._metric.solve(g)
-        else:
-            move = (g[:, None] @ self._inverse)[:, 0]
-        offset = self._x - plan.anchor
-        return np.asarray(np.minimum(np.maximum(move, offset - self._leash), offset + self._leash))
+        # The probes were fitted to the bounds around the anchor, so the iterate must stay near it.
+        move = (g[:, None] @ self._gains)[:, 0] if len(self._gains) > 1 else g * self._gains
+        return np.asarray(
+            np.minimum(np.maximum(move, self._offset - self._leash), self._offset + self._leash)
+        )
 
     def own_answers(self, t: int, x: Floats) -> Floats:
         return x
 
     def own_values(self) -> Floats:
-        return self._level
+        centres = self._y[:, : self._done, self._still.shape[1]]
+        known = ~np.isnan(centres)
+        if not known.any():
+            return self._level
+        totals, counts = (
+            np.add.accumulate(np.where(known, centres, 0), axis=1)[:, -1],
+            known.sum(axis=1),
+        )
+        return np.asarray(np.where(counts, totals / np.maximum(counts, 1), self._level))
 
     def conclude(self, t: int, x: Floats) -> Answer:
-        d, done = x.shape[1], t + 1 - self._first
-        if t == 0:
-            return unpack_answer(self._tuner.verdict.pack())
-
         def last_review(pooled: Floats) -> Floats:
-            self._tuner.review(t, self._epoch.read(pooled, done), last=True)
+            assert self._tuner is not None
+            if t:
+                self._tuner.review(t, self._epoch.read(pooled, self._done), last=True)
             return self._tuner.verdict.pack()
 
-        return unpack_answer(self._context.network.agree(self._reports(t), last_review, 2 * d + 1))
+        reports = self._reports(t) if t else x
+        return unpack_answer(self._context.network.agree(reports, last_review, 2 * x.shape[1] + 1))
 
 
 def _shuffled_pairs(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:

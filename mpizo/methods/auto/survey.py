@@ -6,10 +6,26 @@ import numpy as np
 
 from mpizo.arrays import Bools, Floats
 from mpizo.methods.auto.epoch import Readings
+from mpizo.methods.auto.metric import Metric
+from mpizo.methods.auto.plan import Plan
 from mpizo.space import Space
+
+FIRST_REACH = 1e9
+"""How many times wider than the first guess a survey may go, where there are no bounds."""
 
 BEND = 20.0
 """A probe is wide enough once its bend is this many times the noise of a value."""
+
+
+FEW_AGENTS = 4
+"""With fewer, one step's central queries say too little, so the first step only hears the noise."""
+
+
+def first_plan(anchor: Floats, space: Space, agents: int) -> Plan:
+    """Return the plan that needs no review."""
+    widths = first_widths(space)
+    shape = Metric.diagonal(widths * (1e-4 if agents < FEW_AGENTS else 1))
+    return Plan.make(anchor, FIRST_REACH * widths, shape, [(1, 1)], survey=True)
 
 
 def first_widths(space: Space) -> Floats:
@@ -22,7 +38,7 @@ def first_widths(space: Space) -> Floats:
     return np.asarray(np.where(telling, span, guess) / 10)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Survey:
     """What one step along the axes showed.
 

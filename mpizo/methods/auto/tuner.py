@@ -22,14 +22,21 @@ from mpizo.methods.auto.newton import newton_point, trusted_point
 from mpizo.methods.auto.pace import Pace
 from mpizo.methods.auto.plan import FULL_DIM, Plan
 from mpizo.methods.auto.probing import Room
-from mpizo.methods.auto.survey import BEND, first_widths, read_survey, revise_scales
+from mpizo.methods.auto.survey import (
+    BEND,
+    FEW_AGENTS,
+    FIRST_REACH,
+    first_plan,
+    first_widths,
+    read_survey,
+    revise_scales,
+)
 from mpizo.methods.auto.verdict import Standing, Verdict
 from mpizo.space import Space
 from mpizo.state import Stateful, capture, restore
 
 _MOST_SURVEYS = 10
 _NO_CEILING = 1000
-_FEW_AGENTS = 4  # With fewer, one step's central queries say too little about the noise.
 
 
 class Tuner(Stateful):
@@ -45,7 +52,7 @@ class Tuner(Stateful):
     def __init__(self, space: Space, agents: int) -> None:
         self._space, self._agents, d = space, agents, space.dim
         self._widths, self._limits = first_widths(space), np.full(d, np.inf)
-        self._reach = 1e9 * self._widths
+        self._reach = FIRST_REACH * self._widths
         self._unit = 0.0
         self._gauges = Gauges(agents)
         self._model = Model(self._widths, self._gauges)
@@ -70,9 +77,6 @@ class Tuner(Stateful):
             "model": self._model,
         }
 
-    def first_plan(self) -> Plan:
-        return self._survey(self._widths * (1e-4 if self._agents < _FEW_AGENTS else 1))
-
     def review(self, t: int, readings: dict[int, Readings], *, last: bool = False) -> Plan:
         """Take in the readings, by radius, of the epoch that ended at step `t`."""
         anchor = self.verdict.x
@@ -83,7 +87,7 @@ class Tuner(Stateful):
             # Values that span hundreds of decades can overflow the model. The anchor is sound.
             restore(self.parts(), self._blank)
             self.verdict.x, self._born = anchor, t
-            return self.first_plan()
+            return first_plan(anchor, self._space, self._agents)
 
     def _review(self, t: int, readings: dict[int, Readings], last: bool) -> Plan:
         if not self._unit:
@@ -146,7 +150,7 @@ class Tuner(Stateful):
             self._surveyed = t
             return self._plan([(int(self._rungs[0]), 1)])
         gauges.hear([some], 16)
-        if t == 1 and self._agents < _FEW_AGENTS:
+        if t == 1 and self._agents < FEW_AGENTS:
             gauges.blend(math.sqrt(np.mean(some.bends**2)) / 2, some.bends.size, 16)
             return self._survey(self._widths)
         asked = np.minimum(self._widths, self._limits)
