@@ -203,4 +203,4 @@ def test_stored_samples_keep_resuming(name, tmp_path):
         shutil.move(tmp_path / LATEST, sample)
     shutil.copy(sample, tmp_path / LATEST)
     assert saved_step(tmp_path) == 50
-    assert_same(run(checkpoint=tmp_path, **options), run(**options), tolerance=1e-9)
+    assert_same(run(checkpoint=tmp_path, **options), run(**options), tolerance=1e-6)

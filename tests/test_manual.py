@@ -8,7 +8,10 @@ import pytest
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-@pytest.mark.parametrize("page", ["method.md", "python.md", "checkpoints.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["method.md", "python.md", "checkpoints.md", "auto.md", "architecture.md", "../README.md"],
+)
 def test_snippets(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     snippets = re.findall(
@@ -16,5 +19,5 @@ def test_snippets(page, tmp_path, monkeypatch, capsys):
     )
     assert snippets
     for code, printed in snippets:
-        exec(code, {})
+        exec(code, {"__name__": __name__})
         assert capsys.readouterr().out == printed

@@ -24,7 +24,9 @@ def identify(plan: Plan) -> dict[str, str]:
     if plan.kind == "command":
         # What the command has to say is said when the real one is made.
         with ExitStack() as stack, redirect_stderr(io.StringIO()):
-            files = set(make_command(plan, 0, scratch_folder(stack)).files)
+            work = scratch_folder(stack)
+            for agent in range(plan.agents if "{agent}" in name else 1):
+                files.update(make_command(plan, agent, work).files)
     elif plan.kind != "problem":
         source, function = split_target(plan.kind, name)
         if is_file(source):

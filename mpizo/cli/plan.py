@@ -45,7 +45,7 @@ class Plan:
     """
 
     def __init__(self, job: Job, agents: int) -> None:
-        self._job = job
+        self._job, self.agents = job, agents
         kept = {key: value for key, value in job.values.items() if key not in _LAUNCH_KEYS}
         self.values: dict[str, Any] = _DEFAULTS | kept
         self.kind = self._objective_kind()

@@ -43,7 +43,7 @@ def mpizo(tmp_path, monkeypatch, capsys):
             main()
         signal.signal(signal.SIGUSR1, handler)
         for name, module in list(sys.modules.items()):
-            if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
                 del sys.modules[name]
         return CompletedProcess(line, ended.value.code, *capsys.readouterr())
 

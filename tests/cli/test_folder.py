@@ -82,6 +82,15 @@ def test_edited_files_resume_only_on_request(mpizo, edited):
     finished(mpizo("run --out a --resume"))
 
 
+def test_any_agents_edited_input_is_noticed(mpizo):
+    for agent in range(2):
+        Path(f"site{agent}.txt").write_text("1\n")
+    command = "--command 'awk -v x={x} \"END{print(x-$1)^2}\" site{agent}.txt'"
+    finished(mpizo(f"run --simulate 2 {command} --x0 0 --budget 8 --out a"))
+    Path("site1.txt").write_text("2\n")
+    refused(mpizo("run --out a --resume --budget 16"), "--accept-edits")
+
+
 def test_a_moved_project_or_run_resumes(mpizo):
     Path("old").mkdir()
     Path("model.py").rename("old/model.py")

@@ -55,6 +55,8 @@ class Gauges(Stateful):
     def blend(self, noise: float, weight: float, memory: float) -> None:
         """Take in an estimate of the noise that is worth `weight` differences."""
         kept = min(self._weight, memory)
+        if weight >= 3 and noise < self.noise / 20:  # A spike, or a noisier place, is behind us.
+            kept = 0
         if weight:
             self.noise = max((kept * self.noise + weight * noise) / (kept + weight), self._least)
             self._weight = kept + weight
@@ -78,7 +80,9 @@ class Gauges(Stateful):
         Along a parabola the trapezium rule is exact.
         """
         bend, miss = abs(after - before), abs(rise - (before + after) / 2)
-        if miss > 3 * noise or bend > 100 * noise:
+        if miss > 0.6 * bend + 3 * noise:  # No convex function misses by that much, so noise did.
+            self.wander = max(self.wander, miss - bend / 2)
+        elif miss > 3 * noise or bend > 100 * noise:
             seen = min(max(miss - 2 * noise, 0) / (0.02 * bend + noise), 1)
             self.cubic += (seen - self.cubic) * (0.8 if seen > self.cubic else 0.5)
         return miss < 0.03 * bend

@@ -19,14 +19,16 @@ class Pace(Stateful):
     drift: how steadily new gradients have pointed along the path; near N(0, 1) by chance.
     boost: how much flatter than the metric the objective is taken to be along the path. A
         straight probe overstates the curvature along a curved valley.
+    sureness: the squared error that the anchor is thought to have, once it has come to rest.
     """
 
-    shared = ("trust", "length", "path", "drift", "boost", "_last")
+    shared = ("trust", "length", "path", "drift", "boost", "sureness", "_last")
 
     def __init__(self, dim: int, longest: int) -> None:
         self._longest = longest
         self.trust = 1.5 * math.sqrt(dim)
         self.length, self.drift, self.boost = 1.0, 0.0, 1.0
+        self.sureness = math.inf
         self.path = self._last = np.zeros(dim)
 
     @property
@@ -50,6 +52,11 @@ class Pace(Stateful):
         """Take note that the last move went too far, and was cut back to this stride."""
         self.trust = stride or self.trust
         self.drift, self.boost = min(self.drift, 0.0), 1.0
+
+    def setback(self, error: float) -> float:
+        """Return how much to shorten a move whose estimate is far less sure than the last."""
+        self.sureness = min(error, 4 * self.sureness)
+        return error / self.sureness if self.sureness else 1.0
 
     def follow(self, pull: Floats, metric: Metric, free: int, boosting: bool) -> None:
         """Take in the newest evidence on the gradient, whitened, in `free` coordinates."""

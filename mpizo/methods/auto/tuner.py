@@ -232,7 +232,15 @@ class Tuner(Stateful):
         probe = radius * model.view.stride_of_unit()
         if self._refining and not pace.swinging:
             pace.trust = max(pace.trust, 0.3 * probe)
-        caution = 1 + 1 * model.doubt if last else 1 + 0.3 * model.doubt
+        # No step will check the last move, so it is the most cautious.
+        caution = 1 + (1 if last else 0.3) * model.doubt
+        stakes = self._stakes(seen)
+        error = float((seen.fit.variances if self._refining else seen.jitter) @ stakes)
+        by_chance = error * (1.5 + 3 / math.sqrt(space.dim))
+        if self._refining and model.view.norm(target - x) ** 2 < by_chance:
+            caution *= pace.setback(error * stiffness)
+        else:
+            pace.sureness = math.inf
         target = trusted_point(
             x, g, metric, space, target, min(pace.trust, metric.stride(target - x) / caution)
         )
@@ -246,8 +254,7 @@ class Tuner(Stateful):
         self.verdict.x = target
 
         free, distance = ~model.held, metric.norm(move)
-        error = float((seen.fit.variances if self._refining else seen.jitter) @ self._stakes(seen))
-        clear = model.view.norm(move) ** 2 > error * (1.5 + 3 / math.sqrt(space.dim))
+        clear = model.view.norm(move) ** 2 > by_chance
         if new is not None:
             fresh = g - normal + (new.gradient - seen.rungs.gradients[seen.lead]) / stiffness
             pace.follow(plain.contract(fresh * free), plain, int(free.sum()), self._refining)
@@ -273,7 +280,9 @@ class Tuner(Stateful):
         gain = seen.stiffness * metric.norm(move) ** 2
         self._gained = max(self._gained, gain)
         moving = clear or pace.drift > 2.5 or pace.boost > 4 or not self._refining
-        unsure = (model.doubt + 0.02) * move**2 + (pace.path**2 if moving and self._refining else 0)
+        unsure = (model.doubt + 0.02) * move**2 + (moving and self._refining) * np.minimum(
+            pace.path**2, 100 * move**2
+        )
         unsure += np.sort(seen.fit.variances)[len(move) // 2] * model.curvature.slack()
         inside = metric.without(model.held).spread(seen.fit.variances * ~model.held) + unsure
         # A held variable is unsure only as far as its slope might have the other sign.

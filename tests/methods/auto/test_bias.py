@@ -21,7 +21,7 @@ def fit(values, noise, stiffness):
     )
     variances = np.outer((noise / RADII) ** 2, np.ones(values.shape[1]))
     errors = np.random.default_rng(0).normal(size=values.shape) * np.sqrt(variances)
-    return extrapolate(rungs, values + errors, variances, RADII[1]), variances
+    return extrapolate(rungs, values + errors, variances, RADII[1], cubic=0.5), variances
 
 
 @pytest.mark.parametrize("d", [10, 100])
