@@ -11,9 +11,11 @@ _RELAYS = ("hydra_pmi_proxy", "prted", "orted")
 
 
 class Progress:
-    def __init__(self, budget: int, spent: int) -> None:
-        self._budget, self._first = budget, spent
+    def __init__(self, budget: int, spent: int, unit: str = "queries an agent") -> None:
+        self._budget, self._unit = budget, unit
         self._start = time.monotonic()
+        # The pace is taken since the last line, because a run's first steps are its slowest.
+        self._then, self._spent_then = 0.0, spent
         self._next_line = 2.0
         self._bar = None
         if columns := _terminal_width():
@@ -25,17 +27,19 @@ class Progress:
             )
 
     def update(self, spent: int) -> None:
-        """Show that each agent has made `spent` queries."""
+        """Show that `spent` of the budget is gone."""
         if self._bar is not None:
             self._bar.update(spent - self._bar.n)
             return
         elapsed = time.monotonic() - self._start
-        if elapsed >= self._next_line and spent > self._first:
+        if elapsed >= self._next_line and spent > self._spent_then:
             self._next_line = elapsed + min(elapsed, 600)
-            left = min(elapsed * (self._budget - spent) / (spent - self._first), 1e10)
+            pace = (elapsed - self._then) / (spent - self._spent_then)
+            left = min(pace * (self._budget - spent), 1e10)
+            self._then, self._spent_then = elapsed, spent
             print(
-                f"mpizo: {spent / self._budget:4.0%}, {spent:,} of {self._budget:,} queries an "
-                f"agent, about {timedelta(seconds=round(left))} left",
+                f"mpizo: {spent / self._budget:4.0%}, {spent:,} of {self._budget:,} {self._unit}, "
+                f"about {timedelta(seconds=round(left))} left",
                 file=sys.stderr,
                 flush=True,
             )

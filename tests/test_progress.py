@@ -21,6 +21,15 @@ def test_a_log_gets_ever_rarer_lines(monkeypatch, capsys):
     assert err.endswith("about 0:00:36 left\n")
 
 
+def test_a_slow_start_does_not_inflate_the_time_left(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    log = progress.Progress(budget=1000, spent=0)
+    for clock.now, spent in (2, 1), (4, 201):
+        log.update(spent)
+    assert capsys.readouterr().err.endswith("about 0:00:08 left\n")
+
+
 def test_a_terminal_gets_a_bar(monkeypatch):
     screen, terminal = pty.openpty()
     with os.fdopen(terminal, "w") as stderr, os.fdopen(screen, "rb") as shown:

@@ -19,7 +19,8 @@ def run_trials(study: Study, world: World, *, trials: int, seed: int, quick: boo
     tasks = [(case, trial_seed) for case in study.cases(quick) for trial_seed in seeds]
     mine = tasks[world.rank :: world.processes]
     done, spent = [], 0
-    progress = Progress(sum(case.queries for case, _ in mine), 0) if world.rank == 0 else None
+    total = sum(case.queries for case, _ in mine)
+    progress = Progress(total, 0, "queries") if world.rank == 0 else None
     with closing(progress) if progress else nullcontext(), world.fair_threads():
         for case, trial_seed in mine:
             done.append(list(case.run(trial_seed)))

@@ -14,7 +14,7 @@ from importlib import import_module
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from . import cache, table
+from . import cache, picture, table
 from .peers import PEERS
 from .score import score_auto, score_peers
 
@@ -38,6 +38,7 @@ def parse():
     add("--peers-only", action="store_true", help="run and list the peers, without Auto")
     add("--cached-peers", action="store_true", help="skip peer runs that are not in the cache")
     add("--markdown", action="store_true")
+    add("--plot", metavar="FILE.png", help="draw the ratios of the first suite")
     args = parser.parse_args()
     known = import_module(".heldout" if args.heldout else ".suites", __package__).SUITES
     chosen = {
@@ -92,6 +93,8 @@ def main():
             pool = ProcessPoolExecutor(args.jobs, initializer=threadpool_limits, initargs=(1,))
             mapper = stack.enter_context(pool).map
         suites = [run_suite(suite, cases, args, mapper) for suite, cases in chosen.items()]
+    if args.plot and not args.peers_only:
+        picture.draw(suites[0], args.plot)
     return int(any(score.crashes for scores in suites for score in scores))
 
 
