@@ -8,6 +8,7 @@ import pytest
 
 from tests.cluster.support import Host, outcome, require
 from tests.mpi import launch
+from tests.oracle.processes import wait_for
 
 ADDRESSES = ("192.0.2.1", "192.0.2.2")
 # MPI libraries look for interfaces in /sys, which shows those of whoever mounted it.
@@ -17,6 +18,10 @@ RUN = [
     *("-m", "mpizo.run", "--problem=quadratic", f"--dim={DIM}", "--graph=ring", "--seed=3"),
     *("--method=kernel-two-point", "--alpha=1", "--step=0.001", f"--budget={2 * STEPS}"),
 ]
+
+
+def is_plugged_in(host):
+    return "state UP" in host.run("ip", "link", "show", "cable").stdout
 
 
 @pytest.fixture
@@ -35,6 +40,8 @@ def hosts():
             host.run("ip", "address", "add", f"{address}/24", "dev", "cable")
             host.run("ip", "link", "set", "cable", "up")
             host.enter += OWN_SYS
+        # The kernel takes up to a second to see the link, and MPI ignores the cable until then.
+        wait_for(lambda: all(map(is_plugged_in, (first, second))), "the cable's link")
         yield first, second
 
 

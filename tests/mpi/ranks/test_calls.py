@@ -86,7 +86,7 @@ def test_blas_pools_are_capped_for_the_run_unless_the_user_chose(comm, monkeypat
 
     if not threadpool_info():
         pytest.skip("this NumPy has no thread pool that can be controlled")
-    monkeypatch.setattr(mpi_world, "_cores", lambda: set(range(2 * comm.size)))
+    monkeypatch.setattr(mpi_world, "cores", lambda: set(range(2 * comm.size)))
     for name in mpi_world._THREAD_SETTINGS:
         monkeypatch.delenv(name, raising=False)
     if chosen:
