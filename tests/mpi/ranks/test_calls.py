@@ -79,6 +79,7 @@ def test_without_persistent_collectives_the_run_is_the_same(comm, calls):
 
 @pytest.mark.parametrize("chosen", [False, True])
 def test_blas_pools_are_capped_for_the_run_unless_the_user_chose(comm, monkeypatch, chosen):
+    from mpizo import startup
     from mpizo.network import mpi_world
 
     def widest():
@@ -87,7 +88,7 @@ def test_blas_pools_are_capped_for_the_run_unless_the_user_chose(comm, monkeypat
     if not threadpool_info():
         pytest.skip("this NumPy has no thread pool that can be controlled")
     monkeypatch.setattr(mpi_world, "cores", lambda: set(range(2 * comm.size)))
-    for name in mpi_world._THREAD_SETTINGS:
+    for name in startup._THREAD_SETTINGS:
         monkeypatch.delenv(name, raising=False)
     if chosen:
         monkeypatch.setenv("OMP_NUM_THREADS", "3")
