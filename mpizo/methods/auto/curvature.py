@@ -167,7 +167,7 @@ class FullCurvature(Curvature):
                 # What the leading radius shows beyond noise is a Hessian that is new or changed,
                 # the more so after a long move, or else a departure from any quadratic.
                 change = min((1 - cubic * (0.9 - 0.6 * min(1.0, moved))) * excess, 1.0)
-                self._loosen(change + 1e-5, secant, cubic)
+                self._loosen(change + 1e-5 + 0.02 * cubic * min(1.0, moved), secant, cubic)
                 excess -= change
             spread = np.sqrt(noise + excess + some.doubt + 1e-5)
             rows.append(features / spread[:, None])
@@ -240,7 +240,7 @@ class FullCurvature(Curvature):
         d, old = len(self._scales), self.metric
         spectrum, own = self._decompose()
         unsure = np.sqrt(self._variances(self._features(own, own)))
-        floor = np.clip(1.2 * unsure, 1 / _MOST_CHANGE, 0.8)
+        floor = np.clip(1.2 * unsure, 1 / _MOST_CHANGE, 0.7)
         factor = old.release(own) * np.sqrt(np.clip(np.abs(spectrum), floor, _MOST_CHANGE))[:, None]
         new = Metric.of(factor.T @ factor)
         self._scales, self._basis, self._spectrum = new.scales, new.basis, new.spectrum

@@ -109,7 +109,9 @@ class Model(Stateful):
         move, variances = new.centre - old.centre, self.variances(new) + self.variances(old)
         span = self.curvature.metric.norm(move)
         shortest = (0.1 if old.rung == new.rung else 0.5) * max(self.size(new), self.size(old))
-        if span <= shortest or (self.gauges.stiffness * span) ** 2 < 4 * variances @ ~self.held:
+        # The Kalman filter weighs a noisy secant, where BFGS would take it at its word.
+        noise = (0.5 if len(move) <= FULL_DIM else 4) * variances @ ~self.held
+        if span <= shortest or (self.gauges.stiffness * span) ** 2 < noise:
             return None
         return Secant(move, new.gradient - old.gradient, variances)
 

@@ -68,8 +68,11 @@ class Pace(Stateful):
             self.boost *= math.exp(0.25 * (score - 0.5))
         self.boost = min(max(self.boost, 1.0), _MOST_BOOST) if boosting else 1.0
 
-    def moved(self, t: int, move: Floats, metric: Metric, clear: bool) -> None:
-        """Set the next epoch's length after a move, which was `clear` of the noise or not."""
+    def moved(self, t: int, move: Floats, metric: Metric, clear: bool, cubic: float) -> None:
+        """Set the next epoch's length after a move, which was `clear` of the noise or not.
+
+        Off a quadratic (see `Gauges.cubic`) more moves are needed, so epochs grow more slowly.
+        """
         now, before = metric.whiten(move), metric.whiten(self._last)
         reversed_ = now @ before < 0 and 4 * now @ now > before @ before
         if self.swinging and reversed_ and clear:
@@ -82,5 +85,5 @@ class Pace(Stateful):
             self.length *= 1.2  # Moves that reverse without shrinking chase noise not yet known.
         else:
             self.length /= 1.3
-        self.length = min(max(self.length, 1.0), self._longest, max(2, t * 0.8))
+        self.length = min(max(self.length, 1.0), self._longest, max(2, t * (0.8 - 0.55 * cubic)))
         self.path, self._last = 0.7 * self.path + move, move

@@ -100,6 +100,8 @@ class Tuner(Stateful):
         lead, first = int(self._rungs[0]), readings[0]
         if first.dead > 0.5:
             return self._retreat(0.3)
+        if self._soared(float(np.median(first.values))):
+            return self._retreat(0.0 if last else 0.15)
         usable = {
             int(self._rungs[r]): some for r, some in readings.items() if self._usable(r, some)
         }
@@ -167,6 +169,12 @@ class Tuner(Stateful):
         self._reach = 100 * np.maximum(survey.widths, guess)
         model.begin(t, some, survey)
         return self._advance(t, 0, None, last)
+
+    def _soared(self, value: float) -> bool:
+        """Return whether the last move went so far up a wall that its readings would mislead."""
+        move, gauges = self.verdict.x - self._base, self._gauges
+        scale = max(gauges.noise, gauges.wander) + abs(float(self._base_slope @ move))
+        return bool(move.any()) and value - self._base_value > 1000 * scale
 
     def _usable(self, radius: int, some: Readings) -> bool:
         """Return whether probes stayed where the objective has values; else lower the ceiling."""
@@ -258,7 +266,7 @@ class Tuner(Stateful):
         if new is not None:
             fresh = g - normal + (new.gradient - seen.rungs.gradients[seen.lead]) / stiffness
             pace.follow(plain.contract(fresh * free), plain, int(free.sum()), self._refining)
-        pace.moved(t, move, metric, clear)
+        pace.moved(t, move, metric, clear, self._gauges.cubic)
         if self._refining:
             self._refining = not (clear and distance > 2 * radius and pace.drift > 0)
         elif new is not None and lead <= plain_rung(self._gauges, space.dim) + 2:
