@@ -41,4 +41,8 @@ def importing() -> Iterator[None]:
         if full:  # External programs must not inherit it.
             del os.environ["OPENBLAS_NUM_THREADS"]
         if collecting:
+            if not gc.get_freeze_count():
+                # This ages the new objects, which the next collection would otherwise all search.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

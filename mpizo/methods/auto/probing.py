@@ -225,7 +225,12 @@ class SparseProbing(Probing):
         return np.asarray(hartley_rows(which, order) * self._factors[step])
 
     def gradients(self, steps: slice, slopes: Floats) -> Floats:
-        width, g = len(self.joint), np.empty_like(slopes)
+        width = len(self.joint)
+        if len(slopes) == 1 and width == len(self.noise) <= 256:
+            # For one short step a product is far quicker than the FFT. It is one an agent.
+            mixed = (slopes[:, :, None] @ hartley(width))[:, :, 0]
+            return np.asarray(mixed.take(self._order[steps][0], axis=2) / self._factors[steps])
+        g = np.empty_like(slopes)
         if width:
             mixed = transform(slopes[..., :width])
             unshuffled = mixed[np.arange(len(mixed))[:, None], :, self._order[steps]]

@@ -46,18 +46,19 @@ def start():
 
     tiny = ("-m", "mpizo.run", "--dim", 2, "--budget", 60)
     imports = ("-c", "import numpy; from mpi4py import MPI")
-    ratios = [seconds(16, *tiny) / seconds(16, *imports) for _ in range(7)]
-    yield "16 ranks: tiny job / imports alone", statistics.median(ratios), 1.5
+    for method in METHODS:
+        job = (*tiny, "--method", method.lower())
+        ratios = [seconds(16, *job) / seconds(16, *imports) for _ in range(11)]
+        yield f"{method}, 16 ranks: tiny job / imports alone", statistics.median(ratios), 1.5
     print(f"64 ranks: a tiny job takes {seconds(64, *tiny):.1f} s")
 
 
 def scale():
     for method in METHODS:
-        each, together = (
-            single(None, 3, method=method, agents=1, dim=100, budget=10**6, vectorized=vectorized)
-            for vectorized in (False, True)
-        )
-        yield f"{method}, d = 100: vectorized / point by point", together[0] / each[0], 0.2
+        for form in "sum", "vecdot":
+            case = {"method": method, "agents": 1, "dim": 100, "budget": 10**6, "form": form}
+            each, together = (single(None, 3, **case, vectorized=v)[0] for v in (False, True))
+            yield f"{method}, d = 100, {form}: vectorized / point by point", together / each, 0.2
 
         wide = single(2, method=method, dim=10_000, budget=300_000, vectorized=True)
         yield f"{method}, d = 10,000: MB a rank", wide[1], 300
@@ -83,7 +84,7 @@ def main():
         for what, figure, most in parts[name]():
             missed |= figure > most
             verdict = "MISSED" if figure > most else "met"
-            print(f"{what:<52}{figure:8.2f}   at most {most:<6}{verdict}", flush=True)
+            print(f"{what:<54}{figure:8.2f}   at most {most:<6}{verdict}", flush=True)
     sys.exit(missed)
 
 

@@ -16,15 +16,19 @@ import mpizo
 options = json.loads(sys.argv[1])
 dim, agents = options.pop("dim"), options.pop("agents", None)
 method = {"Kernel": mpizo.Kernel(2), "Auto": mpizo.Auto()}[options.pop("method")]
+form = options.pop("form", "vecdot")
 centres = np.random.default_rng(0).uniform(-1, 1, (agents or 1, dim))
 
 
 def objective(centre):
-    def f(x):
+    def quadratic(x):
         offsets = x - centre
         return np.vecdot(offsets, offsets)
 
-    return f
+    def as_usually_written(x):
+        return np.sum((x - centre) ** 2, axis=-1)
+
+    return {"vecdot": quadratic, "sum": as_usually_written}[form]
 
 
 options |= {"method": method, "bounds": (-5, 5), "seed": 0, "noise": mpizo.Noise("gaussian", 0.1)}
