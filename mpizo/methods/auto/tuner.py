@@ -245,7 +245,10 @@ class Tuner(Stateful):
         stakes = self._stakes(seen)
         error = float((seen.fit.variances if self._refining else seen.jitter) @ stakes)
         by_chance = error * (1.5 + 3 / math.sqrt(space.dim))
-        if self._refining and model.view.norm(target - x) ** 2 < by_chance:
+        wanted = model.view.norm(target - x) ** 2
+        # On a slope the trust region may keep a move far shorter than the evidence would allow.
+        reined = wanted > 100 * by_chance and metric.stride(target - x) > 2 * caution * pace.trust
+        if self._refining and wanted < by_chance:
             caution *= pace.setback(error * stiffness)
         else:
             pace.sureness = math.inf
@@ -262,7 +265,7 @@ class Tuner(Stateful):
         self.verdict.x = target
 
         free, distance = ~model.held, metric.norm(move)
-        clear = model.view.norm(move) ** 2 > by_chance
+        clear = reined or model.view.norm(move) ** 2 > by_chance
         if new is not None:
             fresh = g - normal + (new.gradient - seen.rungs.gradients[seen.lead]) / stiffness
             pace.follow(plain.contract(fresh * free), plain, int(free.sum()), self._refining)
