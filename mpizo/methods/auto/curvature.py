@@ -86,6 +86,9 @@ class Curvature(Stateful):
         self._scales = self._scales * factors
         self.restored()
 
+    def rescale(self, ratio: float, moments: Floats, cubic: float) -> None:
+        """Take note that probes with these moments have changed the stiffness by `ratio`."""
+
     def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:
         """Take in an epoch, made `moved` radii from the one before; see `Gauges.cubic`."""
         if secant is None:
@@ -153,6 +156,20 @@ class FullCurvature(Curvature):
             return a[..., i] * a[..., j] * self._weights
         return (a[..., i] * b[..., j] + a[..., j] * b[..., i]) * (self._weights / 2)
 
+    def rescale(self, ratio: float, moments: Floats, cubic: float) -> None:
+        """Keep the Hessian, which is the stiffness times the entries, as far as it foresaw `ratio`.
+
+        The rest is a change of the objective's size, as nearly all is far from a quadratic.
+        """
+        if cubic > 0.6:
+            return
+        whitened = self.metric.whiten_moments(moments[None]).reshape(moments.shape)
+        row = whitened[self._i, self._j] * self._weights / np.trace(whitened)
+        foreseen = float(row @ self._entries)
+        slack = min(3 * (1 - cubic) * math.sqrt(float(self._variances(row[None])[0])), 0.5)
+        share = max(min(max(ratio, min(1, foreseen - slack)), max(1, foreseen + slack)), 0.2)
+        self._entries, self._covariance = self._entries / share, self._covariance / share**2
+
     def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:
         rows: list[Floats] = []
         errors: list[Floats] = []
@@ -177,6 +194,11 @@ class FullCurvature(Curvature):
             features = self._features(np.eye(len(along)), along)
             error = self.metric.contract(secant.change) / length - features @ self._entries
             noise = secant.variances / length**2
+            stiffer = float(along @ error)
+            if stiffer > 1 + 3 * cubic + 3 * math.sqrt(float(along**2 @ noise)):
+                # Far stiffer than thought, which the weights below would take for an outlier.
+                own = stiffer * self._features(along, along)
+                self._covariance = self._covariance + (1 - 0.9 * cubic) * np.outer(own, own)
             excess_by_row = np.maximum(error**2 - noise - self._variances(features), 0)
             typical = np.sort(excess_by_row)[len(error) // 2]
             spread = np.sqrt(noise + np.maximum(typical, excess_by_row / 2) + 1e-3)

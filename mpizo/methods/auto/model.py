@@ -125,7 +125,11 @@ class Model(Stateful):
         for entry, some, square in zip(entries, readings, squares.tolist(), strict=True):
             seen, unsure = entry.bend / square, entry.bend_variance / square**2
             if not bends:
+                before = gauges.stiffness
                 gauges.feel(seen, unsure)
+                curvature.rescale(gauges.stiffness / before, entry.moments, gauges.cubic)
+                if abs(seen) + 2 * math.sqrt(unsure) < gauges.stiffness / 3:
+                    secant = None  # Until the stiffness has caught up, any move would look soft.
             own = toward(gauges.stiffness, seen, unsure, 0.5) if bends else gauges.stiffness
             own = max(own, gauges.stiffness / 20)
             noise = max(gauges.blur, entry.scatter) / own**2

@@ -44,9 +44,10 @@ class Pace(Stateful):
         if overshoot > 0.5:
             self.boost = max(self.boost / (1 + overshoot), 1.0)
         if stride > self.trust / 2:
-            self.trust *= (
-                2.5 if overshoot < 0.1 and not self.swinging else 1 if overshoot < 0.5 else 0.6
-            )
+            if overshoot < 0.1 and not self.swinging:
+                self.trust *= 7.5 if overshoot < -0.9 else 2.5
+            elif overshoot >= 0.5:
+                self.trust *= 0.6
 
     def retreat(self, stride: float) -> None:
         """Take note that the last move went too far, and was cut back to this stride."""

@@ -58,8 +58,13 @@ class Survey:
     settled: bool
 
 
-def read_survey(readings: Readings, asked: Floats, limits: Floats, noise: float) -> Survey:
-    """Read a survey at the widths `asked`, where a value has standard deviation `noise`."""
+def read_survey(
+    readings: Readings, asked: Floats, limits: Floats, far: Floats, noise: float
+) -> Survey:
+    """Read a survey at the widths `asked`, where a value has standard deviation `noise`.
+
+    `far` is each variable's room on its more open side.
+    """
     used = np.abs(readings.probing.steps)
     bends, slopes = (
         np.abs(readings.bends[0]) / np.maximum(1 - readings.lost, 0.1),
@@ -81,7 +86,9 @@ def read_survey(readings: Readings, asked: Floats, limits: Floats, noise: float)
     factors = np.where(failed, 0.05, factors)
     # Without a limit, a variable beside a steep wall would swing between too wide and too narrow.
     limits = np.where(factors <= 0.2, used * np.sqrt(factors), limits)
-    cramped = ((used < 0.9 * asked) | (used >= 0.9 * limits)) & (factors > 1)
+    # One that is only near a bound, and shows nothing there, goes on with one-sided probes.
+    walled = (used < 0.9 * asked) & (clear | (factors <= 4) | (far < 30 * used))
+    cramped = (walled | (used >= 0.9 * limits)) & (factors > 1)
     settled = bool((cramped | ((factors < 2.5) & (factors > 0.2))).all())
     factors = np.where(cramped & ~clear, np.minimum(factors, 3), factors)
     doubts = np.minimum(4 * (noise / np.maximum(bends, noise)) ** 2 + 0.02, 1)

@@ -156,7 +156,8 @@ class Tuner(Stateful):
             gauges.blend(math.sqrt(np.mean(some.bends**2)) / 2, some.bends.size, 16)
             return self._survey(self._widths)
         asked = np.minimum(self._widths, self._limits)
-        survey = read_survey(some, asked, self._limits, gauges.noise)
+        far = Room.around(self.verdict.x, self._reach, self._space).far
+        survey = read_survey(some, asked, self._limits, far, gauges.noise)
         self._widths, self._limits = survey.widths, survey.limits
         if not (survey.settled or last or t >= _MOST_SURVEYS):
             return self._survey(np.minimum(self._widths, self._limits))
@@ -263,6 +264,9 @@ class Tuner(Stateful):
         )
         self._base, self._base_slope = x, (g - normal * self._refining) * stiffness
         self.verdict.x = target
+        # Probes that stayed short beside the moves would not show the curvature along them.
+        travelled = metric.stride(move) / math.sqrt(space.dim) * metric.scales
+        self._reach = np.maximum(self._reach, 0.3 * travelled)
 
         free, distance = ~model.held, metric.norm(move)
         clear = reined or model.view.norm(move) ** 2 > by_chance

@@ -59,6 +59,29 @@ def test_it_finds_an_unbounded_optimum_thousands_of_units_away(shape):
     np.testing.assert_allclose(result.x, 4000 * CENTRE, atol=0.05)
 
 
+@pytest.mark.parametrize(("distance", "sigma"), [(3e3, 1), (1e6, 0)])
+def test_it_finds_the_end_of_a_distant_rotated_valley(distance, sigma):
+    centre = distance * np.cos(np.arange(16))
+    noise = mpizo.Noise("gaussian", sigma)
+    result = solve(valley(16, 1e3, centre), np.zeros(16), noise=noise, budget=3200)
+    np.testing.assert_allclose(result.x, centre, rtol=0, atol=0.05)
+
+
+def test_a_quadratic_is_solved_soon_after_its_hessian_could_be_known():
+    # 16 variables have 136 second derivatives, and a step measures 16 of them.
+    f = valley(16, 1e3, 3 * np.cos(np.arange(16)))
+    assert f(solve(f, np.zeros(16), budget=16 * 34).x) < 1e-9 * f(np.zeros(16))
+
+
+def test_a_start_near_a_bound_does_not_hide_a_gentle_slope():
+    def f(x):
+        return np.sum(((x - 300) / [300, 1, 1]) ** 2)
+
+    options = {"budget": 800, "bounds": (-3, None), "noise": NOISE}
+    for seed in range(4):
+        assert f(mpizo.simulate([f] * 4, [0, 299, 299], seed=seed, **options).x) < 0.01
+
+
 def test_it_handles_non_convex_agents_on_a_path():
     problem = make_problem("nonconvex", 6, 12)
     objectives = [problem.objective(agent) for agent in range(12)]
