@@ -157,9 +157,10 @@ class FullCurvature(Curvature):
         return (a[..., i] * b[..., j] + a[..., j] * b[..., i]) * (self._weights / 2)
 
     def rescale(self, ratio: float, moments: Floats, cubic: float) -> None:
-        """Keep the Hessian, which is the stiffness times the entries, as far as it foresaw `ratio`.
+        """Divide the entries by the part of `ratio` that they foresaw.
 
-        The rest is a change of the objective's size, as nearly all is far from a quadratic.
+        The Hessian is the stiffness times the entries, so that part leaves it as it was. The rest,
+        and far from a quadratic all of it, is a real change in the Hessian's size.
         """
         if cubic > 0.6:
             return
@@ -167,7 +168,8 @@ class FullCurvature(Curvature):
         row = whitened[self._i, self._j] * self._weights / np.trace(whitened)
         foreseen = float(row @ self._entries)
         slack = min(3 * (1 - cubic) * math.sqrt(float(self._variances(row[None])[0])), 0.5)
-        share = max(min(max(ratio, min(1, foreseen - slack)), max(1, foreseen + slack)), 0.2)
+        least, most = np.clip(foreseen - slack, 0.2, 1), max(foreseen + slack, 1)
+        share = np.clip(ratio, least, most)
         self._entries, self._covariance = self._entries / share, self._covariance / share**2
 
     def learn(self, bends: list[Bends], secant: Secant | None, moved: float, cubic: float) -> None:

@@ -181,10 +181,11 @@ def test_it_says_when_the_budget_was_too_small_or_it_was_still_moving():
 
 
 @pytest.mark.parametrize("noise", [None, NOISE])
-def test_an_objective_with_no_minimum_never_seems_settled(noise):
-    results = [solve(np.sum, noise=noise, seed=seed) for seed in range(6)]
-    assert all(("still moving" if r.success else "diverged") in r.message for r in results)
-    assert not all(result.success for result in results)
+def test_an_objective_with_no_minimum_is_a_failure(noise):
+    for seed in range(6):
+        result = solve(np.sum, noise=noise, seed=seed)
+        assert not result.success
+        assert "diverged" in result.message
 
 
 def test_a_variable_with_no_effect_has_a_large_stderr_and_spoils_nothing():

@@ -51,6 +51,12 @@ def test_ranks_agree_with_simulate_on_an_irregular_graph(comm, method, options):
     assert_as_simulated(comm, result, fs, 1e-9, **options)
 
 
+def test_auto_agrees_with_simulate_on_many_variables(comm):
+    fs = bowls(comm.size, np.cos(np.arange(40)))
+    options = {"x0": np.zeros(40), "budget": 82 * 25, "seed": 5, "noise": PLAIN["noise"]}
+    assert_as_simulated(comm, mpizo.minimize(fs[comm.rank], **options), fs, 1e-9, **options)
+
+
 @pytest.mark.parametrize(
     ("graph", "weights"), [("ring", "metropolis"), ("star", "best-constant"), (None, "paper:2")]
 )
