@@ -101,7 +101,8 @@ def test_bad_flags_are_refused(mpizo, flags, words):
 
 def test_a_start_is_needed_and_a_single_one_is_repeated(mpizo):
     refused(mpizo("run --simulate 1 --objective model.py:f"), "--x0")
-    finished(mpizo(f"run --simulate 1 --objective model.py:f --x0 -2 --dim 3 {KERNEL} --out a"))
+    flags = f"--x0 -2 --dim 3 {KERNEL} --seed 0 --out a"
+    finished(mpizo(f"run --simulate 1 --objective model.py:f {flags}"))
     assert result("a")["x"] == pytest.approx([1, 1, 1], abs=0.5)
 
 
