@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import suppress
 from typing import Any
 
 from mpizo.errors import InputError
@@ -17,6 +18,8 @@ _SIZE_VARIABLES = (
     "MV2_COMM_WORLD_SIZE",
     "SLURM_STEP_NUM_TASKS",
 )
+# How long a rank that has failed waits for the others to start MPI.
+LAST_WAIT_SECONDS = 5
 
 
 def launched() -> tuple[int, str]:
@@ -85,8 +88,9 @@ def end_job_if_uncaught() -> None:
 
     def end_job(kind: type[BaseException], error: BaseException, trace: Any) -> None:
         report(kind, error, trace)
-        mpi = sys.modules.get("mpi4py.MPI")
-        if mpi is not None and mpi.Is_initialized():
+        if variable == "OMPI_COMM_WORLD_SIZE" and _started_mpi() is None:
+            _start_in_order_to_abort(expected, variable)
+        if mpi := _started_mpi():
             alone = mpi.Is_finalized() or mpi.COMM_WORLD.size == 1
             if not (alone or isinstance(error, AgreedError)):
                 flush_output()
@@ -99,6 +103,30 @@ def end_job_if_uncaught() -> None:
 
     if expected > 1:
         sys.excepthook = end_job
+
+
+def _started_mpi() -> Any:
+    """Return the MPI module if MPI was ever started in this process, and otherwise None."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi if mpi is not None and mpi.Is_initialized() else None
+
+
+def _start_in_order_to_abort(expected: int, variable: str) -> None:
+    """Start MPI, which returns once every rank is connected to the launcher.
+
+    On a plain exit Open MPI 5.0's launcher kills the other ranks, and it can hang for ever if one
+    of them is connecting at that moment.
+    """
+    # A rank leads a process group but no session. Its children inherit its variables, and must
+    # not start MPI in its name.
+    if not os.getpgrp() == os.getpid() != os.getsid(0):
+        return
+    sys.stdout.flush()
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(LAST_WAIT_SECONDS)
+    with suppress(ImportError, RuntimeError, InputError):
+        _start_under_open_mpi(expected, variable)
+    signal.alarm(0)
 
 
 def flush_output() -> None:

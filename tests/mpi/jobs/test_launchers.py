@@ -15,6 +15,22 @@ NO_MPI = "import sys; sys.modules['mpi4py.MPI'] = None; options = {}"
 NO_LIBRARY = "import os; os.environ['MPI4PY_LIBMPI'] = 'missing.so'; options = {}"
 DEFAULT = "options = {}"
 EXPLICIT = "from mpi4py import MPI; options = {'comm': MPI.COMM_WORLD}"
+EARLY_FAILURE = """
+import os, time, mpizo
+mpizo.network.launcher.LAST_WAIT_SECONDS = {patience}
+if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
+    import a_missing_module
+time.sleep({delay})
+from mpi4py import MPI
+print("connected", flush=True)
+time.sleep(600)
+"""
+FAILING_CHILD = """
+import subprocess, sys
+child = "import sys, atexit, mpizo; atexit.register(lambda: print('mpi4py' in sys.modules)); 1 / 0"
+for session in (False, True):
+    subprocess.run([sys.executable, "-uc", child], start_new_session=session)
+"""
 
 
 def alone(setup, **env):
@@ -45,6 +61,30 @@ def test_mpich_is_refused_before_open_mpis_launcher_can_crash_it():
         pytest.skip("the library is Open MPI")
     ended = alone(DEFAULT, OMPI_COMM_WORLD_SIZE="4", PMIX_RANK="0", PMIX_NAMESPACE="job")
     assert "use the mpiexec of MPICH" in ended.stderr
+
+
+@pytest.fixture
+def _open_mpi():
+    if not is_open_mpi():
+        pytest.skip("the library is MPICH")
+
+
+@pytest.mark.usefixtures("_open_mpi")
+@pytest.mark.parametrize(
+    ("patience", "delay", "printed"), [(60, 2, "connected\n"), (1, 600, "")], ids=["late", "absent"]
+)
+def test_a_rank_that_fails_early_lets_the_others_connect_for_a_while(patience, delay, printed):
+    ended = run(2, "-c", EARLY_FAILURE.format(patience=patience, delay=delay))
+    assert ended.returncode != 0
+    assert "a_missing_module" in ended.stderr
+    assert ended.stdout == printed
+
+
+@pytest.mark.usefixtures("_open_mpi")
+def test_a_failing_child_of_a_rank_leaves_mpi_alone():
+    ended = run(2, "-c", FAILING_CHILD)
+    assert ended.returncode == 0
+    assert ended.stdout.count("False") == 4
 
 
 def test_mpi_that_has_ended_is_refused():
