@@ -10,7 +10,7 @@ from mpizo.methods.auto.bias import Extrapolation, allocate
 from mpizo.methods.auto.gauges import Gauges
 from mpizo.methods.auto.ledger import Rungs
 from mpizo.methods.auto.metric import Metric
-from mpizo.methods.auto.plan import MOST_RADII
+from mpizo.methods.auto.plan import FULL_DIM, MOST_RADII
 from mpizo.methods.auto.probing import Room
 
 RATIO = 1.6
@@ -41,9 +41,17 @@ class Ladder:
     lead: int
     ceiling: int
 
-    def for_travel(self, distance: float) -> int:
-        """Return the rung for the next step, after a move of this length in the metric."""
-        rung = max(rung_of(0.3 * distance), plain_rung(self.gauges, len(self.room.near)))
+    def for_travel(self, distance: float, doubt: float) -> int:
+        """Return the rung for the next step, after a move of this length in the metric.
+
+        While the metric mispredicts (see `Model.doubt`), the radius is slow to shrink. Across a
+        crease, narrower probes would show a sharper one, and the moves would shrink with them.
+        Doubt never widens them, since on a steep objective width is what causes it.
+        """
+        d = len(self.room.near)
+        rung = max(rung_of(0.3 * distance), plain_rung(self.gauges, d))
+        if d <= FULL_DIM:  # A low-rank metric mispredicts even on a quadratic.
+            rung = max(rung, min(rung_of(0.6 * doubt * distance), self.lead))
         rung = min(max(rung, self.lead - 5), self.lead + 3, self.ceiling)
         rungs = np.arange(min(self.lead, rung) - 3, rung + 1)
         return int(rungs[_useful(self.room.forecast(self.shape, _radii(rungs))[0]) - 1])

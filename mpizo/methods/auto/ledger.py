@@ -165,6 +165,8 @@ class Ledger(Stateful):
             * distances
             / len(x)
         )
+        # So it does where its rung's stiffness was drawn far from what it measured.
+        stale += (own - np.abs(measured))[index] ** 2 * distances / len(x)
         if metric is not curvature.metric:
             guessed = shape.contract(pushes - curvature.metric.times(moves)) * own[index, None]
             stale += 3 * (guessed**2).mean(axis=1)

@@ -45,6 +45,7 @@ class Survey:
     Attributes:
         widths: the half-widths at which each variable should bend by `bend`.
         inert: the variables that showed no effect.
+        narrow: the last half-widths at which a variable showed no effect, or 0.
         limits: half-widths not to exceed, where wider probes were far too wide.
         doubts: the relative variance of each variable's curvature.
         settled: whether another survey would tell little more.
@@ -52,6 +53,7 @@ class Survey:
 
     widths: Floats
     inert: Bools
+    narrow: Floats
     limits: Floats
     bend: float
     doubts: Floats
@@ -59,7 +61,7 @@ class Survey:
 
 
 def read_survey(
-    readings: Readings, asked: Floats, limits: Floats, far: Floats, noise: float
+    readings: Readings, asked: Floats, narrow: Floats, limits: Floats, far: Floats, noise: float
 ) -> Survey:
     """Read a survey at the widths `asked`, where a value has standard deviation `noise`.
 
@@ -71,10 +73,12 @@ def read_survey(
         np.abs(readings.slopes[0]),
     )
     clear = bends > 6 * noise
+    # A parabola with this bend would have shown at the narrow width, so a wall lies between.
+    wall = bends * narrow**2 > BEND * noise * used**2
     # Well above the noise, a typical variable sets the standard. Slopes count for a little, so
     # that a nearly linear objective is not judged by its rounding errors.
     signs = np.where(clear, bends, slopes / 100)
-    seen = np.sort(signs[signs > 6 * noise])
+    seen = np.sort(signs[(signs > 6 * noise) & ~wall])
     bend = max(BEND * noise, float(seen[len(seen) // 4]) if len(seen) > len(used) / 3 else 0)
     # An unseen bend could be anything below the noise. A variable whose slope is already plain
     # needs no wider probes, and one that shows a little of either must not be thrown far.
@@ -86,13 +90,21 @@ def read_survey(
     factors = np.where(failed, 0.05, factors)
     # Without a limit, a variable beside a steep wall would swing between too wide and too narrow.
     limits = np.where(factors <= 0.2, used * np.sqrt(factors), limits)
+    # A wall, taken for a parabola, can ask for a width already found too narrow. Bisect then.
+    steep = (factors <= 0.2) & (used * factors < narrow) & (used > 2 * narrow)
+    factors = np.where(steep, np.sqrt(narrow / used), factors)
+    limits = np.where(steep, used * factors, limits)
     # One that is only near a bound, and shows nothing there, goes on with one-sided probes.
     walled = (used < 0.9 * asked) & (clear | (factors <= 4) | (far < 30 * used))
     cramped = (walled | (used >= 0.9 * limits)) & (factors > 1)
-    settled = bool((cramped | ((factors < 2.5) & (factors > 0.2))).all())
+    # All bends share the centre's noise, which by chance can make each of them look clear.
+    plain = (bends > BEND / 2 * noise) | (slopes > 4 * noise)
+    settled = bool((cramped | (plain & ~steep & (factors < 2.5) & (factors > 0.2))).all())
     factors = np.where(cramped & ~clear, np.minimum(factors, 3), factors)
     doubts = np.minimum(4 * (noise / np.maximum(bends, noise)) ** 2 + 0.02, 1)
-    return Survey(used * factors, slopes + bends < 6 * noise, limits, bend, doubts, settled)
+    inert = slopes + bends < 6 * noise
+    narrow = np.where(inert, used, narrow)
+    return Survey(used * factors, inert, narrow, limits, bend, doubts, settled)
 
 
 def revise_scales(readings: Readings, scales: Floats, stiffness: float, noise: float) -> Floats:

@@ -45,13 +45,15 @@ class Tuner(Stateful):
     """
 
     shared = (
-        *("_widths", "_limits", "_surveyed", "_surveying", "_rungs", "_ceiling", "_refining"),
+        *("_widths", "_narrow", "_limits", "_surveyed", "_surveying"),
+        *("_rungs", "_ceiling", "_refining"),
         *("_base", "_base_slope", "_base_value", "_gained", "_reach", "_unit", "_born"),
     )
 
     def __init__(self, space: Space, agents: int) -> None:
         self._space, self._agents, d = space, agents, space.dim
-        self._widths, self._limits = first_widths(space), np.full(d, np.inf)
+        self._widths = first_widths(space)
+        self._narrow, self._limits = np.zeros(d), np.full(d, np.inf)
         self._reach = FIRST_REACH * self._widths
         self._unit = 0.0
         self._gauges = Gauges(agents)
@@ -157,8 +159,8 @@ class Tuner(Stateful):
             return self._survey(self._widths)
         asked = np.minimum(self._widths, self._limits)
         far = Room.around(self.verdict.x, self._reach, self._space).far
-        survey = read_survey(some, asked, self._limits, far, gauges.noise)
-        self._widths, self._limits = survey.widths, survey.limits
+        survey = read_survey(some, asked, self._narrow, self._limits, far, gauges.noise)
+        self._widths, self._narrow, self._limits = survey.widths, survey.narrow, survey.limits
         if not (survey.settled or last or t >= _MOST_SURVEYS):
             return self._survey(np.minimum(self._widths, self._limits))
         self._surveyed, self._base_value = t, float(some.values[0])
@@ -324,7 +326,7 @@ class Tuner(Stateful):
             horizon = max(4 * count, 2 * t * (count > 3 and not pace.drifting))
             steps = ladder.for_refining(seen.rungs, seen.fit, self._stakes(seen), count, horizon)
         else:
-            steps = [(ladder.for_travel(metric.norm(move)), int(pace.length))]
+            steps = [(ladder.for_travel(metric.norm(move), model.doubt), int(pace.length))]
 
         # Frames cannot see the diagonal among many variables, so surveys recur while it changes.
         if len(x) > FULL_DIM and t >= 2 * self._surveyed + 2 and (t < 40 or not self._refining):

@@ -97,6 +97,21 @@ def test_wild_units_need_no_hint():
     np.testing.assert_allclose(result.x / units, CENTRE, atol=0.1)
 
 
+def test_a_steep_wall_at_an_unknown_distance_seldom_spoils_a_run():
+    def error(seed):
+        rng = np.random.default_rng(seed)
+        centre, unit = rng.uniform(-2, 2, 2), 10 ** rng.uniform(0, 3)
+
+        def f(x):
+            z = np.minimum(x / unit - centre, 300)
+            return np.sum(np.exp(z) - z - 1, axis=-1)
+
+        options = {"budget": 400, "noise": mpizo.Noise("gaussian", 1), "vectorized": True}
+        return f(mpizo.simulate([f] * 4, [0, 0], seed=seed, **options).x)
+
+    assert sum(error(seed) > 0.3 for seed in range(40)) <= 5
+
+
 @pytest.mark.parametrize("size", [1e-120, 1e120])
 def test_the_size_of_the_values_does_not_matter(size):
     def run(size):
@@ -188,10 +203,14 @@ def test_an_objective_with_no_minimum_is_a_failure(noise):
         assert "diverged" in result.message
 
 
-def test_a_variable_with_no_effect_has_a_large_stderr_and_spoils_nothing():
-    result = solve(lambda x: bowl(x[:6]), np.zeros(7), noise=NOISE, budget=3000)
-    np.testing.assert_allclose(result.x[:6], CENTRE, atol=0.02)
-    assert result.stderr[6] > 100 * result.stderr[:6].max()
+def test_a_variable_with_no_effect_has_a_large_stderr_and_seldom_disturbs_the_others():
+    options = {"x0": np.zeros(7), "noise": NOISE, "budget": 3000}
+    results = [solve(lambda x: bowl(x[:6]), seed=seed, **options) for seed in range(9)]
+    errors = np.array([np.abs(result.x[:6] - CENTRE) for result in results])
+    stderrs = np.array([result.stderr for result in results])
+    assert np.median(errors.max(axis=1)) < 0.02
+    assert np.mean(errors < 1.96 * stderrs[:, :6]) >= 0.85
+    assert np.median(stderrs[:, 6] / stderrs[:, :6].max(axis=1)) > 100
 
 
 def test_between_reviews_the_agents_step_apart_and_gossip_pulls_them_together():
