@@ -3,14 +3,17 @@
 import importlib as _importlib
 import typing as _typing
 
-from mpizo.startup import importing as _importing
+from mpizo.network.startup import importing as _importing
 
 with _importing():
     from mpizo.api import minimize, simulate
     from mpizo.errors import InputError
     from mpizo.methods.auto import Auto
+    from mpizo.moved import keep_old_names as _keep_old_names
     from mpizo.oracle.noise import Noise
     from mpizo.result import Result
+
+_keep_old_names()
 
 if _typing.TYPE_CHECKING:
     from mpizo.domains import Ball, Box, HalfSpace, Intersection, Simplex

@@ -7,18 +7,18 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.files import holding
+from mpizo.engine.session import Session
+from mpizo.engine.settings import CHECKPOINT_SECONDS, RETRIES, Settings
+from mpizo.engine.stopping import Stop
 from mpizo.errors import InputError
-from mpizo.files import holding
 from mpizo.methods.base import Method
 from mpizo.network.launcher import end_job_if_uncaught, join_world
 from mpizo.network.world import World
 from mpizo.oracle.noise import Noise
 from mpizo.oracle.values import Objective
 from mpizo.result import Result
-from mpizo.session import Session
-from mpizo.settings import CHECKPOINT_SECONDS, RETRIES, Settings
-from mpizo.stopping import Stop
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

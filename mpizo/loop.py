@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.methods.base import Context, Solver
 
 

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.graphs.topology import Topology
 
 FINISHED, FAILED, STOPPED = 0, 1, 75
+COLUMNS = ("step", "queries", "fun", "discrepancy", "error", "regret")
+"""The columns of a history. The last two need `gap`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,3 +73,30 @@ class Intermediate:
     fun: float
     nit: int
     nfev: int
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One agent's account of a run."""
+
+    queries: int
+    failures: int
+    lost: int
+    """Queries with no value even after their retries."""
+    query_seconds: float
+    wait_seconds: float
+    last_failure: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """The result, and what only rank 0 learns: elsewhere these are empty.
+
+    Attributes:
+        answers: every agent's own answer.
+    """
+
+    result: Result
+    topology: Topology | None
+    tallies: list[Tally]
+    answers: list[Floats]

@@ -1,7 +1,7 @@
 """`python -m mpizo.run`, the same command as `mpizo run`."""
 
 if __name__ == "__main__":
-    from mpizo.startup import importing
+    from mpizo.network.startup import importing
 
     with importing():
         from mpizo.cli.console import start

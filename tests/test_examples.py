@@ -8,7 +8,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
 
-from mpizo.records import read_run
+from mpizo.storage.records import read_run
 from tests.mpi.launch import ROOT, run
 
 EXAMPLES = ROOT / "docs/examples"

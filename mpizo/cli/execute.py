@@ -16,15 +16,14 @@ from mpizo.cli.jobfile import job_text
 from mpizo.cli.objectives import load_objectives
 from mpizo.cli.plan import Plan
 from mpizo.cli.summary import summarise
+from mpizo.engine.session import Session
+from mpizo.engine.settings import Settings
+from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
 from mpizo.network.launcher import join_world, launched
 from mpizo.network.world import World
-from mpizo.outcome import Outcome
-from mpizo.records import write_abort
-from mpizo.result import FAILED
-from mpizo.session import Session
-from mpizo.settings import Settings
-from mpizo.stopping import Reason, Stop
+from mpizo.result import FAILED, Outcome
+from mpizo.storage.records import write_abort
 
 
 def execute(job: Job | InputError, *, simulated: bool) -> int:

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mpizo import checkpoint, records
+from mpizo.basics.files import cannot_write, holding
 from mpizo.cli.console import say
 from mpizo.errors import InputError
-from mpizo.files import cannot_write, holding
-from mpizo.outcome import Outcome
+from mpizo.result import Outcome
+from mpizo.storage import checkpoint, records
 
 _PRODUCTS = (
     # The older checkpoint goes first, or a crash in between would leave it to be resumed.

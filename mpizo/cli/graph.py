@@ -7,10 +7,10 @@ import click
 import numpy as np
 
 from mpizo.errors import InputError
-from mpizo.network.graphs import Graph, diameter_bounds
-from mpizo.network.spectrum import rho_of
-from mpizo.network.topology import is_graph_name, load_graph, load_weights, weigh
-from mpizo.network.weights import RULES, rule_weights
+from mpizo.graphs.graphs import Graph, diameter_bounds
+from mpizo.graphs.spectrum import rho_of
+from mpizo.graphs.topology import is_graph_name, load_graph, load_weights, weigh
+from mpizo.graphs.weights import RULES, rule_weights
 
 # Nodes and edges that the searches for the diameter may visit in all: a few seconds' work.
 _SEARCH_WORK = 20_000_000

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, redirect_stderr, suppress
 from pathlib import Path
 
+from mpizo.basics.text import read_bytes
 from mpizo.cli.jobfile import is_file, split_target
 from mpizo.cli.objectives import LARGEST_SOURCE, make_command, scratch_folder
 from mpizo.cli.plan import Plan
-from mpizo.settings import digest
-from mpizo.text import read_bytes
+from mpizo.engine.settings import digest
 
 FILES = "the digest of the objective's files"
 _HASHED_BYTES = 2**26  # Of a larger file, only this much and the size count.

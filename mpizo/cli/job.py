@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpizo.checks import real, whole
+from mpizo.basics.checks import real, whole
 from mpizo.cli.jobfile import anchored, read_job
 from mpizo.cli.options import OBJECTIVE_KINDS, OPTIONS, flag
 from mpizo.errors import InputError
-from mpizo.network.graphs import MAX_NODES
-from mpizo.records import find_job
+from mpizo.graphs.graphs import MAX_NODES
+from mpizo.storage.records import find_job
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,8 +12,8 @@ from mpizo.cli.console import is_first, say
 from mpizo.cli.options import OPTIONS
 from mpizo.cli.values import NUMBER, TEXT, WHOLE
 from mpizo.errors import InputError, unknown
-from mpizo.network.topology import is_graph_name, is_rule_name
-from mpizo.records import JOB_HEADER, read_toml
+from mpizo.graphs.topology import is_graph_name, is_rule_name
+from mpizo.storage.records import JOB_HEADER, read_toml
 
 VERSION = 1
 _KINDS = {key: option.kind for key, option in OPTIONS.items()}

@@ -9,15 +9,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from mpizo.basics.text import read_bytes
 from mpizo.cli.jobfile import is_file, split_target
 from mpizo.cli.plan import Plan
 from mpizo.errors import InputError, unknown
 from mpizo.network.world import World
 from mpizo.oracle.values import Objective
-from mpizo.text import read_bytes
 
 if TYPE_CHECKING:
-    from mpizo.oracle.command import Command
+    from mpizo.programs.command import Command
 
 LARGEST_SOURCE = 2**26
 _CALLS = {"objective": ("x",), "factory": ("agent", "agents")}
@@ -55,7 +55,7 @@ def scratch_folder(stack: ExitStack) -> Path:
 
 
 def make_command(plan: Plan, agent: int, work: Path) -> "Command":
-    from mpizo.oracle.command import Command
+    from mpizo.programs.command import Command
 
     return Command(
         plan.values["command"],

@@ -14,8 +14,8 @@ from mpizo.cli.values import (
     WHOLE,
     Kind,
 )
+from mpizo.engine.settings import CHECKPOINT_SECONDS, RETRIES
 from mpizo.oracle.noise import NAMES as NOISES
-from mpizo.settings import CHECKPOINT_SECONDS, RETRIES
 
 BUDGET = 5_000
 DIM = 10

@@ -5,16 +5,16 @@ from dataclasses import MISSING, fields
 from typing import TYPE_CHECKING, Any
 
 import mpizo
-from mpizo.checks import real, whole
+from mpizo.basics.checks import real, whole
 from mpizo.cli.job import Job
 from mpizo.cli.options import BUDGET, DIM, OBJECTIVE_KINDS, flag
+from mpizo.domains.space import MOST_VARIABLES
+from mpizo.engine.settings import RETRIES, Settings
 from mpizo.errors import InputError, unknown
+from mpizo.graphs.weights import rule_of
 from mpizo.methods.base import Method
-from mpizo.network.weights import rule_of
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.oracle.noise import Noise
-from mpizo.settings import RETRIES, Settings
-from mpizo.space import MOST_VARIABLES
 
 if TYPE_CHECKING:
     from mpizo.problems import Problem

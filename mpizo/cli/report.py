@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from mpizo.cli.console import is_first, say
-from mpizo.records import REPORT, RESULT
 from mpizo.report import write_report
+from mpizo.storage.records import REPORT, RESULT
 
 _COMPARISON = "comparison.html"
 

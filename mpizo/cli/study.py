@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
+from mpizo.basics.files import cannot_write, holding, replacing
 from mpizo.cli.console import is_first, say
 from mpizo.errors import InputError, unknown
-from mpizo.files import cannot_write, holding, replacing
-from mpizo.network.graphs import listing, plural
+from mpizo.graphs.graphs import listing, plural
 from mpizo.network.launcher import join_world, launched
 from mpizo.network.world import World
 from mpizo.study import STUDIES

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 from mpizo.cli.plan import Plan
-from mpizo.network.graphs import plural
+from mpizo.graphs.graphs import plural
 from mpizo.result import FAILED, STOPPED, Result
 
 _SHOWN_VARIABLES = 20

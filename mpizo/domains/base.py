@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 
 Projection: TypeAlias = Callable[[Floats], ArrayLike]

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains.base import norms
 from mpizo.domains.sets import Ball, Box, HalfSpace, Simplex
 from mpizo.errors import InputError

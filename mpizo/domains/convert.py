@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains.base import Domain, to_domain
 from mpizo.domains.intersection import Intersection, members, merge_boxes
 from mpizo.domains.sets import Ball, Box, HalfSpace, Simplex

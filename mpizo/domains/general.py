@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains.base import norms
 from mpizo.domains.boxed import RowProjection, empty
 from mpizo.domains.polyhedron import Polyhedron

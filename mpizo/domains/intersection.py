@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains.base import Domain, Projection, to_domain
 from mpizo.domains.boxed import RowProjection, empty, within_box
 from mpizo.domains.general import onto_all

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats
+from mpizo.basics.arrays import Bools, Floats
 from mpizo.domains.boxed import RowProjection
 from mpizo.domains.sets import Ball, Box, HalfSpace, Simplex
 

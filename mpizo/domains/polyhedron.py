@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 
 _DEPENDENT = 1e-14  # A unit normal this close to the active normals' span lies in it.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains.base import Domain, norms, real_array
 from mpizo.errors import InputError
 

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpizo.arrays import Floats
-from mpizo.state import Stateful
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
 
 
 class Average(Stateful):

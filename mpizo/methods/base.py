@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
+from mpizo.domains.space import Space
 from mpizo.network.base import Network
 from mpizo.oracle.gateway import Oracle
-from mpizo.space import Space
-from mpizo.state import Stateful
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
+from mpizo.basics.streams import Purpose, Stream
 from mpizo.methods.averages import Average
 from mpizo.methods.base import Answer, Context, Solver
 from mpizo.methods.kernels import kernel
-from mpizo.state import Stateful
-from mpizo.streams import Purpose, Stream
 
 _SETTLED = 100  # Steps before which nobody expects the iterates to lie near their mean.
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 
 HIGHEST_BETA = 100
 

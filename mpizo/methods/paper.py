@@ -6,8 +6,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mpizo.arrays import Floats
-from mpizo.checks import real
+from mpizo.basics.arrays import Floats
+from mpizo.basics.checks import real
 from mpizo.errors import InputError, unknown
 from mpizo.methods.averages import Average, TailAverage, WeightedAverage
 from mpizo.methods.base import Context, Method, Solver

@@ -1,1 +1,1 @@
-"""Who talks to whom, with what weights, and over which transport."""
+"""The two transports that carry the gossip, and the processes behind them."""

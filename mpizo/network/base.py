@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats, Ints
-from mpizo.streams import Purpose, Stream
+from mpizo.basics.arrays import Bools, Floats, Ints
+from mpizo.basics.streams import Purpose, Stream
 
 
 @dataclass(frozen=True, eq=False, repr=False)

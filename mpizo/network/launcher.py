@@ -3,12 +3,11 @@
 import os
 import signal
 import sys
-import time
 from contextlib import suppress
 from typing import Any
 
 from mpizo.errors import InputError
-from mpizo.network.world import AgreedError, World
+from mpizo.network.world import AgreedError, World, flush_output
 
 # In order of trust: an mpiexec inside a Slurm job also inherits the variables of srun.
 # SLURM_NTASKS is left out, because a lone process in a batch allocation has it too.
@@ -127,13 +126,6 @@ def _start_in_order_to_abort(expected: int, variable: str) -> None:
     with suppress(ImportError, RuntimeError, InputError):
         _start_under_open_mpi(expected, variable)
     signal.alarm(0)
-
-
-def flush_output() -> None:
-    """Give the launcher time to read this rank's last words, which an abort could overtake."""
-    sys.stderr.flush()
-    sys.stdout.flush()
-    time.sleep(0.3)
 
 
 def _unjoined(expected: int, variable: str, library: str) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Floats, Ints
+from mpizo.basics.arrays import Floats, Ints
+from mpizo.graphs.topology import Topology, spanning_tree
 from mpizo.network.base import Outline
-from mpizo.network.topology import Topology, spanning_tree
 
 
 @dataclass(frozen=True, eq=False, repr=False)

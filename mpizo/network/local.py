@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats
+from mpizo.basics.arrays import Bools, Floats
 from mpizo.network.base import Gossip, Network
 from mpizo.network.layout import Layout
 

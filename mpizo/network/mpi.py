@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from mpizo.arrays import Bools, Floats
+from mpizo.basics.arrays import Bools, Floats
 from mpizo.network.base import Gossip, Network
 from mpizo.network.layout import Row
 from mpizo.network.waiting import Waiter

@@ -9,12 +9,11 @@ from mpi4py import MPI
 
 from mpizo.errors import InputError
 from mpizo.network.base import Gossip, Network
-from mpizo.network.launcher import flush_output
 from mpizo.network.layout import Layout, Row
 from mpizo.network.mpi import MpiNetwork
+from mpizo.network.startup import cores, threads_are_chosen
 from mpizo.network.waiting import Waiter
-from mpizo.network.world import AgreedError, World
-from mpizo.startup import cores, threads_are_chosen
+from mpizo.network.world import AgreedError, World, flush_output
 
 T = TypeVar("T")
 

@@ -1,5 +1,7 @@
 """The processes of a run, for the work outside the steps: set-up, checkpoints and the result."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -14,6 +16,13 @@ T = TypeVar("T")
 
 class AgreedError(InputError):
     """Raised on every process at once, so that none is left waiting."""
+
+
+def flush_output() -> None:
+    """Give the launcher time to read this rank's last words, which an abort could overtake."""
+    sys.stderr.flush()
+    sys.stdout.flush()
+    time.sleep(0.3)
 
 
 class World:

@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
+from mpizo.domains.space import Space
 from mpizo.oracle.noise import Noise, NoiseSource
 from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_value, as_values
-from mpizo.space import Space
-from mpizo.state import Stateful
 
 Probes: TypeAlias = Callable[[slice, slice], Floats]
 """Builds a new (agents, 2 * pairs, d) array of points for some agents and some of a step's pairs.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Floats
-from mpizo.checks import real
+from mpizo.basics.arrays import Floats
+from mpizo.basics.checks import real
+from mpizo.basics.streams import Purpose, generator
 from mpizo.errors import unknown
-from mpizo.streams import Purpose, generator
 
 NAMES = (
     "gaussian",

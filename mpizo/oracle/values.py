@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 
 Objective: TypeAlias = Callable[[Floats], Any]

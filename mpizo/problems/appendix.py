@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains import Ball, Box, Intersection
 from mpizo.problems.base import Problem
 

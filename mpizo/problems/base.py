@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.problems.base import Problem
 
 

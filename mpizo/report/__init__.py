@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from mpizo.basics.files import cannot_write, replacing
 from mpizo.errors import InputError
-from mpizo.files import cannot_write, replacing
 
 __all__ = ["write_report"]
 

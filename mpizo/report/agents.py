@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from mpizo.network.graphs import plural
-from mpizo.outcome import Tally
-from mpizo.records import AGENTS, Run
+from mpizo.graphs.graphs import plural
 from mpizo.report import charts
 from mpizo.report.markup import (
     MOST_ROWS,
@@ -18,6 +16,8 @@ from mpizo.report.markup import (
     table,
     tag,
 )
+from mpizo.result import Tally
+from mpizo.storage.records import AGENTS, Run
 
 # A straggler takes this many times the others' median, and longer by more than timing jitter.
 _SLOWER, _JITTER_SECONDS = 1.5, 0.1

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpizo.records import RESULT, Run
 from mpizo.report import charts
 from mpizo.report.markup import MISSING, MOST_ROWS, Html, join, long_table, note, number, row, tag
 from mpizo.report.runs import Entry
 from mpizo.result import FAILED, Result
+from mpizo.storage.records import RESULT, Run
 
 _CHARTED_VARIABLES = 25
 _STDERR = "\N{PLUS-MINUS SIGN} is one standard error. "

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from mpizo.arrays import Floats
-from mpizo.records import Run
+from mpizo.basics.arrays import Floats
 from mpizo.report.markup import Html, tag
 from mpizo.report.network import draw_network
+from mpizo.storage.records import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

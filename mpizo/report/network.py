@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpizo.arrays import Floats
-from mpizo.network.graphs import Graph, distinct_edges, search
+from mpizo.basics.arrays import Floats
+from mpizo.graphs.graphs import Graph, distinct_edges, search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpizo import __version__
-from mpizo.arrays import Floats
-from mpizo.records import Run
+from mpizo.basics.arrays import Floats
 from mpizo.report import charts
 from mpizo.report.agents import agents, network
 from mpizo.report.answer import answer, answers, facts
@@ -26,6 +25,7 @@ from mpizo.report.markup import (
     tag,
 )
 from mpizo.report.runs import Entry
+from mpizo.storage.records import Run
 
 _CHARTS = {
     "fun": ("Objective", "A noisy estimate, from queries around the iterates."),

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpizo import records
 from mpizo.errors import InputError
 from mpizo.result import FINISHED, STOPPED
+from mpizo.storage import records
 
 _LEADING = ("problem", "objective", "factory", "command", "method", "budget", "agents", "graph")
 _BOOKKEEPING = ("version", "origin")

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mpizo.api import simulate
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.methods.paper import Kernel, KernelTwoPoint
 from mpizo.oracle.noise import Noise
 from mpizo.problems import make_problem

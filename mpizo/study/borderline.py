@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpizo.api import simulate
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains import Box
 from mpizo.methods.base import Method
 from mpizo.oracle.noise import Noise

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.study.design import Measure, Point
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mpizo.api import simulate
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.methods.auto import Auto
 from mpizo.methods.base import Method
 from mpizo.methods.paper import Kernel, KernelTwoPoint, KieferWolfowitz, TwoPoint

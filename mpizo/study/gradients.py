@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpizo.api import simulate
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.methods.paper import Kernel, KernelTwoPoint
 from mpizo.oracle.noise import Noise
 

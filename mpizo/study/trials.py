@@ -4,8 +4,8 @@ from contextlib import closing, nullcontext
 
 import numpy as np
 
+from mpizo.engine.progress import Progress
 from mpizo.network.world import World
-from mpizo.progress import Progress
 from mpizo.study.design import Point, Study
 
 

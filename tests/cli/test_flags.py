@@ -12,7 +12,7 @@ from mpizo import Kernel, KernelTwoPoint, KieferWolfowitz, Noise, TwoPoint, simu
 from mpizo.cli.options import OPTIONS, flag
 from mpizo.cli.values import SECONDS, VECTOR
 from mpizo.problems import NAMES, make_problem
-from mpizo.records import read_run
+from mpizo.storage.records import read_run
 from tests.cli.support import KERNEL, finished, refused, result
 
 OWN = "run --simulate 4 --factory model.py:make --x0 -1,0,2 --budget 300 --seed 0"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from mpizo import records
+from mpizo.basics.files import holding
 from mpizo.cli import execute
-from mpizo.files import holding
+from mpizo.storage import records
 from tests.cli.support import KERNEL, MODEL, contents, finished, refused, result
 
 RUN = f"run --simulate 3 --factory model.py:make --x0 0,0 --sigma 0.1 {KERNEL}"

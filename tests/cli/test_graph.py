@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from mpizo.cli.graph import command
 from mpizo.errors import InputError
-from mpizo.network.topology import load_graph
+from mpizo.graphs.topology import load_graph
 from mpizo.report.network import draw_network
-from tests.network.support import EIGHT
+from tests.graphs.support import EIGHT
 
 
 @pytest.fixture(autouse=True)

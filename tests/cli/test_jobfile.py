@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mpizo import Ball, Noise, TwoPoint, simulate
-from mpizo.records import read_run
+from mpizo.storage.records import read_run
 from tests.cli.support import finished, refused, result
 
 SAMPLE = (Path(__file__).parents[1] / "formats/job-1.toml").read_text(encoding="utf-8")

@@ -99,5 +99,5 @@ def test_a_run_imports_nothing_heavy():
     done = run(2, "-X", "importtime", *RUN, "--budget", 200)
     finished(done)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "mpizo.session" in imported
+    assert "mpizo.engine.session" in imported
     assert imported.isdisjoint({"scipy", "networkx", "matplotlib", "tqdm"})

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests.cluster.support import Host, require
-from tests.oracle.processes import wait_for
+from tests.programs.processes import wait_for
 
 CONFIGURATION = """\
 ClusterName=test

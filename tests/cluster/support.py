@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.mpi import launch
-from tests.oracle.processes import wait_for
+from tests.programs.processes import wait_for
 
 # While the file "slow" exists a query takes seconds, so that a test decides when the run may end.
 SIMULATOR = """\

@@ -8,7 +8,7 @@ import pytest
 
 from tests.cluster.support import Host, outcome, require
 from tests.mpi import launch
-from tests.oracle.processes import wait_for
+from tests.programs.processes import wait_for
 
 ADDRESSES = ("192.0.2.1", "192.0.2.2")
 # MPI libraries look for interfaces in /sys, which shows those of whoever mounted it.

@@ -7,7 +7,7 @@ import pytest
 from tests.cluster.slurm import BatchJob, running_slurm
 from tests.cluster.support import outcome, result, unbroken, write_job
 from tests.mpi.launch import ROOT, is_open_mpi
-from tests.oracle.processes import wait_for, working_in
+from tests.programs.processes import wait_for, working_in
 
 pytestmark = pytest.mark.timeout(400)
 RANKS = 2

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpizo
+from mpizo.graphs.topology import build_topology
 from mpizo.network.base import Gossip
 from mpizo.network.layout import Layout
 from mpizo.network.local import LocalNetwork
-from mpizo.network.topology import build_topology
 
 graphs = st.sampled_from(["ring", "path", "star", "exponential", "complete", "erdos-renyi"])
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import mpizo
 from mpizo import InputError
+from mpizo.domains.space import Space
 from mpizo.oracle import gateway
 from mpizo.oracle.values import QueryError
-from mpizo.space import Space
 from tests.runs import (
     PAPER,
     Recorded,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.methods.auto.ledger import Rungs
 from mpizo.methods.auto.plan import FULL_DIM
 

@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.probing import DenseProbing, Probing
-from mpizo.state import Stateful
 
 _MOST_CHANGE = 16.0
 _MEMORY = 20

@@ -14,7 +14,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.domains.general import outward
 from mpizo.domains.polyhedron import Polyhedron
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpizo.arrays import Floats, Ints
+from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.streams import Purpose, generator
+from mpizo.domains.space import Space
 from mpizo.methods.auto.plan import FULL_DIM, Plan
 from mpizo.methods.auto.probing import DenseProbing, Probing, Room, SparseProbing
-from mpizo.space import Space
-from mpizo.streams import Purpose, generator
 
 _TWIN = 0.001
 """The second central query lies this far along the first row. Were it at the very same point, an

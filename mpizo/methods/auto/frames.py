@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mpizo.arrays import Floats, Ints
+from mpizo.basics.arrays import Floats, Ints
 
 
 @functools.lru_cache(maxsize=4)

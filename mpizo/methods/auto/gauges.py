@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
 from mpizo.methods.auto.epoch import Readings
-from mpizo.state import Stateful
 
 _TINY = 1e-60
 

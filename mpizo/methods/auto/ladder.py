@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Floats, Ints
+from mpizo.basics.arrays import Floats, Ints
 from mpizo.methods.auto.bias import Extrapolation, allocate
 from mpizo.methods.auto.gauges import Gauges
 from mpizo.methods.auto.ledger import Rungs

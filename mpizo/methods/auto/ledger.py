@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats, Ints
+from mpizo.basics.arrays import Bools, Floats, Ints
+from mpizo.basics.state import Stateful
 from mpizo.methods.auto.curvature import Curvature
 from mpizo.methods.auto.gauges import Gauges
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.plan import FULL_DIM
-from mpizo.state import Stateful
 
 _MOST = 40
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats
+from mpizo.basics.arrays import Bools, Floats
 
 _FLATTEST = 1e-12
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats
+from mpizo.basics.arrays import Bools, Floats
+from mpizo.basics.state import Stateful
 from mpizo.methods.auto.bias import Extrapolation, extrapolate
 from mpizo.methods.auto.curvature import Bends, Curvature, FullCurvature, Secant
 from mpizo.methods.auto.epoch import Readings
@@ -14,7 +15,6 @@ from mpizo.methods.auto.ledger import Entry, Ledger, Rungs
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.plan import FULL_DIM
 from mpizo.methods.auto.survey import Survey
-from mpizo.state import Stateful
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.domains.space import Space
 from mpizo.methods.auto.metric import Metric
-from mpizo.space import Space
 
 
 def newton_point(x: Floats, g: Floats, metric: Metric, space: Space) -> Floats:

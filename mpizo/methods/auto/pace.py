@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
 from mpizo.methods.auto.metric import Metric
-from mpizo.state import Stateful
 
 _MOST_BOOST = 30.0
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
 from mpizo.methods.auto.metric import Metric
 
 MOST_RADII = 3

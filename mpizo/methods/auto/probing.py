@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats, Ints
+from mpizo.basics.arrays import Bools, Floats, Ints
+from mpizo.domains.space import Space
 from mpizo.methods.auto.frames import hartley, hartley_rows, random_frames, shuffles, transform
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.plan import Plan
-from mpizo.space import Space
 
 LEASH = 0.03
 """The share of the room to a bound that is kept for an agent's moves between reviews."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
+from mpizo.basics.streams import Purpose, Stream
 from mpizo.methods.auto.epoch import Epoch
 from mpizo.methods.auto.plan import Plan
 from mpizo.methods.auto.probing import LEASH
 from mpizo.methods.auto.survey import first_plan
 from mpizo.methods.auto.verdict import unpack_answer
 from mpizo.methods.base import Answer, Context, Solver
-from mpizo.state import Stateful
-from mpizo.streams import Purpose, Stream
 
 
 class AutoSolver(Solver):

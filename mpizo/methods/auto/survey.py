@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpizo.arrays import Bools, Floats
+from mpizo.basics.arrays import Bools, Floats
+from mpizo.domains.space import Space
 from mpizo.methods.auto.epoch import Readings
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.plan import Plan
-from mpizo.space import Space
 
 FIRST_REACH = 1e9
 """How many times wider than the first guess a survey may go, where there are no bounds."""

@@ -10,7 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful, capture, restore
+from mpizo.domains.space import Space
 from mpizo.methods.auto.curvature import Secant
 from mpizo.methods.auto.epoch import Readings
 from mpizo.methods.auto.gauges import Gauges
@@ -32,8 +34,6 @@ from mpizo.methods.auto.survey import (
     revise_scales,
 )
 from mpizo.methods.auto.verdict import Standing, Verdict
-from mpizo.space import Space
-from mpizo.state import Stateful, capture, restore
 
 _MOST_SURVEYS = 10
 _NO_CEILING = 1000

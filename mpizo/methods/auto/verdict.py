@@ -4,9 +4,9 @@ import enum
 
 import numpy as np
 
-from mpizo.arrays import Floats
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
 from mpizo.methods.base import Answer
-from mpizo.state import Stateful
 
 
 class Standing(enum.IntEnum):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
+from mpizo.domains.space import Space
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.newton import newton_point, trusted_point
-from mpizo.space import Space
 
 cases = given(st.integers(0, 10**6), st.integers(1, 9), st.integers(0, 9))
 

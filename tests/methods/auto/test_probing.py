@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mpizo.domains.space import Space
 from mpizo.methods.auto.epoch import Epoch
 from mpizo.methods.auto.metric import Metric
 from mpizo.methods.auto.plan import FULL_DIM, Plan
-from mpizo.space import Space
 
 
 def lay_out(rng, d, *, survey=False, steps=6):

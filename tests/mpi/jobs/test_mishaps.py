@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import mpizo
-from mpizo.checkpoint import Store
+from mpizo.storage.checkpoint import Store
 from tests.mpi.jobs import script
 from tests.mpi.launch import Job, is_open_mpi
 

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import pytest
 
-from mpizo.network.launcher import flush_output, join_world
+from mpizo.network.launcher import join_world
+from mpizo.network.world import flush_output
 from tests.runs import METHODS
 
 SECONDS = 100

@@ -79,8 +79,7 @@ def test_without_persistent_collectives_the_run_is_the_same(comm, calls):
 
 @pytest.mark.parametrize("chosen", [False, True])
 def test_blas_pools_are_capped_for_the_run_unless_the_user_chose(comm, monkeypatch, chosen):
-    from mpizo import startup
-    from mpizo.network import mpi_world
+    from mpizo.network import mpi_world, startup
 
     def widest():
         return max(pool["num_threads"] for pool in threadpool_info())

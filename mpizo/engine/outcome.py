@@ -1,0 +1,121 @@
+"""Put the result together once the loop has ended."""
+
+import numpy as np
+
+from mpizo.engine.supervisor import Supervisor
+from mpizo.graphs.topology import Topology
+from mpizo.methods.base import Context, Solver
+from mpizo.network.world import World
+from mpizo.result import FAILED, FINISHED, STOPPED, Outcome, Result, Tally
+
+
+def conclude(
+    supervisor: Supervisor,
+    solver: Solver,
+    context: Context,
+    world: World,
+    topology: Topology | None,
+    notes: list[str],
+) -> Outcome:
+    """Return the outcome. `topology` and `notes` are rank 0's."""
+    space, network, oracle = context.space, context.network, context.oracle
+    t, x = supervisor.t, supervisor.x
+
+    supervisor.history.finish(t, x)
+    own = space.present(solver.own_answers(t, x))
+    means = network.mean(np.column_stack([solver.own_values(), x]))
+    answer = solver.conclude(t, x)
+    stderr = None
+    if answer.stderr is not None:
+        stderr = np.zeros(len(space.names))
+        stderr[space.free] = answer.stderr
+
+    columns = (oracle.calls, oracle.failures, oracle.lost, oracle.seconds, supervisor.waited)
+    here = [
+        Tally(
+            int(calls),
+            int(failures),
+            int(lost),
+            float(busy),
+            float(idle),
+            oracle.reasons.get(i, ""),
+        )
+        for i, (calls, failures, lost, busy, idle) in enumerate(zip(*columns, strict=True))
+    ]
+    gathered = world.gather((here, own, oracle.fault))
+    tallies = [tally for part, _, _ in gathered for tally in part]
+
+    verdict = None
+    if topology is not None:
+        faults = [fault for _, _, fault in gathered]
+        doubts = [doubt for doubt in (_too_patchy(tallies), answer.fault) if doubt]
+        if supervisor.status != STOPPED:  # A stopped run may yet come right, so it stays resumable.
+            faults += doubts
+        fault = next((fault for fault in faults if fault), "")
+        nfev = max(tally.queries for tally in tallies)
+        status, ending = _ending(supervisor, fault, nfev)
+        doubts += [*_failure_note(tallies), *answer.warnings]
+        warnings = (*notes, *(() if fault else doubts))
+        failures = sum(tally.failures for tally in tallies)
+        verdict = (status, ending, warnings, nfev, failures, topology.names)
+    verdict = world.share(verdict)
+    assert verdict is not None
+    status, ending, warnings, nfev, failures, nodes = verdict
+
+    if stderr is not None and status == FAILED:
+        stderr[space.free] = np.inf
+    result = Result(
+        x=space.present(answer.x),
+        stderr=stderr,
+        fun=float(means[0]) if t and status != FAILED else np.nan,
+        success=status == FINISHED,
+        status=status,
+        message=" ".join((ending, *warnings)),
+        warnings=warnings,
+        nfev=nfev,
+        nit=t,
+        failures=failures,
+        x_last=space.present(means[1:]),
+        x_local=own,
+        rho=network.outline.rho,
+        rounds=network.gossip.rounds,
+        agents=world.agents,
+        nodes=nodes,
+        variables=space.names,
+        seed=context.seed,
+        history=supervisor.history.table(answer.x),
+    )
+    return Outcome(result, topology, tallies, [row for _, rows, _ in gathered for row in rows])
+
+
+def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:
+    if fault:
+        return FAILED, fault
+    spent = f"{supervisor.t:,} steps and {nfev:,} queries an agent"
+    if supervisor.status == STOPPED:
+        saved = " A checkpoint was written." if supervisor.save else " No checkpoint was asked for."
+        return STOPPED, f"Stopped {supervisor.reason.phrase} after {spent}.{saved}"
+    return FINISHED, f"Finished the budget: {spent}."
+
+
+def _too_patchy(tallies: list[Tally]) -> str:
+    for agent, tally in enumerate(tallies):
+        if tally.lost > tally.queries - tally.failures:
+            return (
+                f"Most of agent {agent}'s queries failed ({tally.failures:,} of {tally.queries:,} "
+                "gave NaN or an error), so the answer means little. Mend the objective, or set "
+                f"bounds that keep it where it is defined. The last time, {tally.last_failure}"
+            )
+    return ""
+
+
+def _failure_note(tallies: list[Tally]) -> list[str]:
+    failures = sum(tally.failures for tally in tallies)
+    if not failures:
+        return []
+    worst = max(range(len(tallies)), key=lambda agent: tallies[agent].failures)
+    return [
+        f"{failures:,} of {sum(tally.queries for tally in tallies):,} queries failed (NaN, inf or "
+        f"an error), {tallies[worst].failures:,} of them on agent {worst}; "
+        f"{sum(tally.lost for tally in tallies):,} had no value after their retries."
+    ]

@@ -1,0 +1,161 @@
+"""One run from its settings to its outcome: set-up, the loop, and the final result."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+
+from mpizo.basics.arrays import State
+from mpizo.basics.files import cannot_write
+from mpizo.basics.state import join, portion
+from mpizo.engine.outcome import conclude
+from mpizo.engine.progress import Progress
+from mpizo.engine.settings import Checked, Settings, check, digest, require_alike
+from mpizo.engine.stopping import Stop
+from mpizo.engine.supervisor import Supervisor
+from mpizo.errors import InputError
+from mpizo.graphs.topology import build_topology
+from mpizo.loop import descend
+from mpizo.methods.base import Context
+from mpizo.network.base import Gossip
+from mpizo.network.layout import Layout
+from mpizo.network.world import World
+from mpizo.oracle.gateway import Oracle, Terms
+from mpizo.oracle.values import Objective
+from mpizo.result import Outcome
+from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
+
+
+class Session:
+    """A run whose settings all ranks have checked and share. No query has been made yet.
+
+    Every process makes one and calls `run`, inside `world.guard()`. If the settings name a
+    checkpoint folder, rank 0 must be `holding` it, and the run continues from what is there.
+
+    Attributes:
+        gossip: the rounds, drop and seed in force.
+        resumed: whether there is a checkpoint to continue from.
+    """
+
+    def __init__(self, settings: Settings, world: World) -> None:
+        def check_here() -> tuple[Checked, dict[str, str]]:
+            checked = check(settings)
+            return checked, checked.common()
+
+        self._world = world
+        self._checked, common = world.together(check_here)
+        everyone = world.gather(common)
+        # Only rank 0 builds the graph and touches the folder.
+        self._layout: Layout | None = None
+        self._store: Store | None = None
+        self._found: Checkpoint | None = None
+        self._problem: dict[str, str] = {}
+        self._notes: list[str] = []
+        self._write_fault = ""
+        shared = world.share(world.on_leader(lambda: self._prepare(everyone)))
+        assert shared is not None
+        self.gossip, self.resumed = shared
+
+    def _prepare(self, everyone: list[dict[str, str]]) -> tuple[Gossip, bool]:
+        require_alike(everyone)
+        checked, settings, agents = self._checked, self._checked.settings, self._world.agents
+        seed = settings.seed
+        if checked.folder is not None:
+            self._store = Store(checked.folder)
+            self._found = self._store.load()
+            self._notes += self._store.notes
+        if self._found is not None and self._store is not None:
+            # Before the graph is built, which a wrong number of agents could fail more obscurely.
+            self._found.require({"the number of agents": str(agents)}, self._store.folder, ())
+            seed = self._found.seed if seed is None else seed
+        if seed is None:
+            seed = int.from_bytes(os.urandom(4))
+
+        topology = build_topology(settings.graph, settings.weights, agents, seed)
+        if settings.drop and (topology.weights < 0).any():
+            raise InputError(
+                "drop needs non-negative weights on the links, or a step's W may not contract. "
+                "Use weights such as 'metropolis', or no drop."
+            )
+        self._layout = Layout(topology)
+        self._notes += topology.notes
+        if checked.space.moved:
+            self._notes.append(
+                "x0 was not feasible, so the run began at the nearest point that is."
+            )
+        rounds = settings.rounds or checked.method._rounds(topology.rho)
+
+        if self._store is not None:
+            self._problem = {
+                "the number of agents": str(agents),
+                **settings.identity,
+                **checked.problem(),
+                "seed": str(seed),
+                "graph": digest(self._layout.links),
+                # Rounded, since another processor may compute optimal weights a little differently.
+                "weights": digest(topology.weights.round(6) + 0.0),
+                "rounds": str(rounds),
+            }
+            if self._found is not None:
+                self._found.require(self._problem, self._store.folder, settings.waived)
+                if (spent := int(self._found.state["agent.oracle.calls"].max())) > settings.budget:
+                    raise InputError(
+                        f"The run in {self._store.folder} has already made {spent:,} queries an "
+                        f"agent; give a budget of at least that, not {settings.budget:,}."
+                    )
+                left = settings.budget - spent
+                if left < checked.method._cost(checked.space.dim) and not settings.identity:
+                    # Nothing tells whether the objective is still the one that was minimised.
+                    self._notes.append(
+                        f"The run in {self._store.folder} had already spent this budget, so the "
+                        "objective was not queried. For a changed objective, use a new folder."
+                    )
+        return Gossip(rounds, settings.drop, seed), self._found is not None
+
+    def run(self, objectives: Sequence[Objective], stop: Stop) -> Outcome:
+        """Minimise the mean of the objectives, one for each agent of this process."""
+        world, checked, seed = self._world, self._checked, self.gossip.seed
+        settings, space = checked.settings, checked.space
+        cost = checked.method._cost(space.dim)
+        terms = Terms(
+            settings.budget, cost, settings.retries, bool(settings.vectorized), settings.noise, seed
+        )
+        with ExitStack() as stack:
+            stack.enter_context(world.fair_threads())
+            stack.enter_context(stop.after(settings.max_time))
+            network = stack.enter_context(world.connect(self._layout, self.gossip, space.dim))
+            oracle = Oracle(objectives, world.local, space, terms)
+            context = Context(space, oracle, network, seed, settings.budget // cost)
+            solver = checked.method._start(context)
+            supervisor = Supervisor(solver, context, settings, terms, stop)
+            if self.resumed:
+                state = world.deal(self._portion)
+                world.together(lambda: supervisor.resume(state))
+                self._found = None
+            if checked.folder is not None:
+                supervisor.save = self._saver(network.outline.hub if world.processes > 1 else 0)
+            if settings.progress and world.rank == 0:
+                supervisor.progress = Progress(settings.budget, int(oracle.calls.max()))
+                stack.callback(supervisor.progress.close)
+
+            descend(supervisor.t, supervisor.x, solver, context, supervisor)
+
+            if self._write_fault:
+                oracle.fail(self._write_fault)
+            topology = None if self._layout is None else self._layout.topology
+            return conclude(supervisor, solver, context, world, topology, self._notes)
+
+    def _portion(self, agents: range) -> State:
+        assert self._found is not None
+        return portion(self._found.state, agents)
+
+    def _saver(self, hub: int) -> Callable[[State], bool]:
+        def save(state: State) -> bool:
+            states = self._world.gather(state)
+            if self._store is not None:
+                try:
+                    self._store.save(Checkpoint(self.gossip.seed, self._problem, join(states, hub)))
+                except OSError as error:
+                    self._write_fault = cannot_write(self._store.folder / LATEST, error)
+            return self._world.share(not self._write_fault)
+
+        return save

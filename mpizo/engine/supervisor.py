@@ -1,0 +1,169 @@
+"""What happens between steps: history, the callback, progress, checkpoints and stopping.
+
+Every so often the agents confer along the graph's edges, and all act on the outcome at the same
+step. When they confer depends on the clock, but no iterate does.
+"""
+
+import inspect
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from mpizo.basics.arrays import Floats, State
+from mpizo.basics.state import Stateful, capture, restore
+from mpizo.engine.history import History
+from mpizo.engine.progress import Progress
+from mpizo.engine.settings import Settings
+from mpizo.engine.stopping import Reason, Stop
+from mpizo.errors import InputError
+from mpizo.methods.base import Context, Solver
+from mpizo.oracle.gateway import Terms
+from mpizo.result import FAILED, FINISHED, STOPPED, Intermediate
+
+_CONFER_SECONDS = 0.25
+_WORTH_A_COPY_SECONDS = 0.02
+_STAGE = 0.6
+
+
+class Supervisor(Stateful):
+    """Decides with the other agents whether the run goes on.
+
+    Attributes:
+        t, x: the steps so far and the iterates, as of the last time that the agents conferred.
+        status, reason: how the run ended.
+        save: commits a checkpoint and returns whether that worked; None for no checkpoints.
+    """
+
+    per_agent = ("x", "waited")
+    shared = ("t",)
+
+    def __init__(
+        self, solver: Solver, context: Context, settings: Settings, terms: Terms, stop: Stop
+    ) -> None:
+        self._solver, self._context, self._settings = solver, context, settings
+        self._terms, self._stop = terms, stop
+        self.history = History(solver, context, settings.gap)
+        self.parts = {"run": self, "oracle": context.oracle, "history": self.history}
+        self.parts |= solver.parts()
+        m = len(context.network.local)
+        self.t, self.x, self.waited = 0, np.tile(context.space.start, (m, 1)), np.zeros(m)
+        self.status, self.reason = FINISHED, Reason.NONE
+        self.save: Callable[[State], bool] | None = None
+        self.progress: Progress | None = None
+        self._callback = None if settings.callback is None else _adapt(settings.callback)
+        self._next = self._saved_step = -1
+        self._interval = 0
+        self._fallback: tuple[State, Callable[[], None]] | None = None
+        self._conferred = self._saved = time.monotonic()
+        stop.on_request = self._abandon_step
+
+    def _abandon_step(self) -> None:
+        """Make no more queries in this step, if there is a state to go back to."""
+        if self._fallback is not None and self._stop.reason > Reason.CALLBACK:
+            self._context.oracle.halted = True
+
+    def proceed(self, t: int, x: Floats) -> bool:
+        """Take note of the iterates after `t` steps, and return whether all agents go on."""
+        if self._interval:
+            self.history.record(t, x)
+            if self._callback is not None and not self._context.oracle.halted:
+                self._call_back(self._callback, t, x)
+        return t < self._next or self._confer(t, x)
+
+    def _call_back(self, callback: Callable[[Intermediate], object], t: int, x: Floats) -> None:
+        now = Intermediate(
+            x=self._context.space.present(x.mean(axis=0)),
+            fun=float(self._solver.own_values().mean()),
+            nit=t,
+            nfev=int(self._context.oracle.calls.max()),
+        )
+        try:
+            reply = callback(now)
+        except StopIteration:
+            reply = True
+        if reply is True or reply is np.True_:
+            self._stop.request(Reason.CALLBACK)
+
+    def _confer(self, t: int, x: Floats) -> bool:
+        oracle, network, now = self._context.oracle, self._context.network, time.monotonic()
+        fallback, self._fallback = self._fallback, None
+        self.t, self.x = t, x
+        own = [
+            bool(oracle.fault),
+            oracle.halted,
+            self._stop.reason,
+            now - self._saved >= self._settings.checkpoint_every,
+            self._callback is not None,
+            oracle.calls.max(),
+            (now - self._conferred) / self._interval if self._interval else np.inf,
+        ]
+        failed, abandoned, reason, due, watched, spent, pace = network.highest(
+            np.array(own, dtype=np.float64)
+        ).tolist()
+        self.waited += network.waited
+        network.waited = 0.0
+        if failed:
+            self.status = FAILED
+            return False
+        if abandoned and fallback is not None:
+            state, restore_notes = fallback
+            restore(self.parts, state)
+            restore_notes()
+        elif self.progress is not None:
+            self.progress.update(int(spent))
+
+        left = self._terms.budget - int(spent)
+        ending = bool(reason) or left < self._terms.cost
+        if abandoned or (reason and left >= self._terms.cost):
+            self.status, self.reason = STOPPED, Reason(int(reason))
+        if self.save is not None and self.t != self._saved_step and (ending or (due and t)):
+            self.history.pool()
+            if not self.save(capture(self.parts)):
+                self.status = FAILED
+                return False
+            self._saved_step, self._saved = self.t, time.monotonic()
+        if not ending:
+            self._schedule(left, pace, bool(watched))
+        return not ending
+
+    def _schedule(self, left: int, pace: float, watched: bool) -> None:
+        """Choose when to confer next, from what all agents have just agreed on."""
+        longest = max(256, 64 * self._context.network.outline.height)
+        # Retries make the agents' budgets differ, so they promise steps in stages. Each stage
+        # leaves room for retries, and its end does not depend on the clock.
+        oracle, steps = self._context.oracle, left // self._terms.cost
+        if not 0 < oracle.promised - self.t <= steps:
+            oracle.promised = self.t + max(1, int(steps * _STAGE))
+        affordable = oracle.promised - self.t
+        by_clock = int(_CONFER_SECONDS / max(pace, 1e-9))
+        self._interval = max(1, min(by_clock, 8 * self._interval, longest, affordable))
+        if watched:
+            self._interval = 1
+        self._next = self.t + self._interval
+        if pace * self._interval >= _WORTH_A_COPY_SECONDS:
+            # With a state to go back to, a stop need not wait for a slow or stuck query.
+            self._fallback = capture(self.parts), self.history.bookmark()
+            self._abandon_step()
+        self._conferred = time.monotonic()
+
+    def resume(self, state: State) -> None:
+        """Continue from a checkpoint's state."""
+        if missing := sorted(capture(self.parts).keys() - state.keys()):
+            raise InputError(
+                f"The checkpoint in {self._settings.checkpoint} lacks {missing[0]}. Resume it with "
+                "the version of mpizo that wrote it, or use a new folder."
+            )
+        restore(self.parts, state)
+        self._saved_step = self.t
+
+
+def _adapt(callback: Callable[..., object]) -> Callable[[Intermediate], object]:
+    """Follow SciPy: a callback gets the iterate, unless it asks for `intermediate_result`."""
+    try:
+        wants_all = list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except (TypeError, ValueError):
+        wants_all = False
+    if wants_all:
+        return lambda now: callback(intermediate_result=now)
+    return lambda now: callback(now.x)

@@ -1,0 +1,104 @@
+"""The checkpoint files of a run's folder.
+
+A checkpoint is one NumPy archive with every agent's state, so that it is replaced whole or not at
+all. Its entry "header" is UTF-8 JSON; the rest are plain arrays. The archive's checksums reveal
+damage.
+"""
+
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpizo.basics.arrays import State
+from mpizo.basics.files import replacing
+from mpizo.errors import InputError
+
+VERSION = 1
+LATEST, PREVIOUS = "checkpoint.npz", "checkpoint.previous.npz"
+_LARGEST_BYTES = 2**33
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checkpoint:
+    seed: int
+    problem: Mapping[str, str]
+    """The settings that a resumed run must share, each as short text."""
+    state: State
+
+    def require(self, problem: Mapping[str, str], folder: Path, waived: Collection[str]) -> None:
+        """Refuse to continue a run of another problem."""
+        for name, now in problem.items():
+            then = self.problem.get(name, "not set")
+            if then != now and name not in waived:
+                raise InputError(
+                    f"The checkpoint in {folder} is of another run: {name} was {then} and is now "
+                    f"{now}. Restore that setting, or use a new folder."
+                )
+
+
+class Store:
+    """The latest checkpoint of a folder and the one before it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.notes: list[str] = []
+        self._latest_is_sound = True
+
+    def load(self) -> Checkpoint | None:
+        """Return the newest sound checkpoint, or None if the folder has none at all."""
+        damaged = []
+        for path in (self.folder / LATEST, self.folder / PREVIOUS):
+            if not path.exists():
+                continue
+            if (found := _read(path)) is None:
+                damaged.append(path.name)
+                continue
+            if damaged:
+                self._latest_is_sound = False
+                self.notes.append(f"{LATEST} was damaged, so the run resumed from {PREVIOUS}.")
+            return found
+        if damaged:
+            raise InputError(
+                f"No checkpoint in {self.folder} can be read (damaged or truncated: "
+                f"{', '.join(damaged)}). Restore a copy, or use a new folder to start again."
+            )
+        return None
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        header = {
+            "version": VERSION,
+            "seed": checkpoint.seed,
+            "problem": checkpoint.problem,
+            "arrays": sorted(checkpoint.state),
+        }
+        entries: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+        entries.update(checkpoint.state)
+        keep_as = self.folder / PREVIOUS if self._latest_is_sound else None
+        with replacing(self.folder / LATEST, keep_as) as file:
+            np.savez(file, **entries)
+        self._latest_is_sound = True
+
+
+def _read(path: Path) -> Checkpoint | None:
+    """Return the file's checkpoint, or None if it is damaged."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            size = sum(entry.file_size for entry in archive.zip.infolist())
+            if size > _LARGEST_BYTES or archive.zip.testzip() is not None:
+                return None
+            header = json.loads(archive["header"].tobytes())
+            if header["version"] <= VERSION:
+                state = {name: archive[name] for name in header["arrays"]}
+                return Checkpoint(int(header["seed"]), dict(header["problem"]), state)
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    except Exception:  # A broken archive fails in zipfile, zlib, NumPy or json, in many ways.
+        return None
+    raise InputError(
+        f"{path} has format version {header['version']}, and this mpizo reads up to {VERSION}. "
+        "Upgrade mpizo to resume it."
+    )

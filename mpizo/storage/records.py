@@ -1,0 +1,300 @@
+"""Write and read the files of a run's folder, apart from its checkpoints."""
+
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass, fields
+from json import dumps, loads
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.files import replacing
+from mpizo.basics.text import decode, is_guessed, read_bytes, read_text
+from mpizo.errors import InputError
+from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, Tally
+
+VERSION = 1
+RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
+HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
+JOB, RESOLVED_JOB = "job.toml", "job.resolved.toml"
+JOB_HEADER = "# The resolved job. mpizo writes this file anew for each run in this folder."
+
+_LARGEST_BYTES = 2**28
+_LARGEST_JOB_BYTES = 2**22
+_FIELDS = [field.name for field in fields(Result) if field.name != "history"]
+_AGENT_COLUMNS = ["agent", "node", *(field.name for field in fields(Tally))]
+_NETWORK_COLUMNS = ["agent", "neighbour", "weight"]
+# A spreadsheet would run such text as a formula. An apostrophe in front prevents that.
+_FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run as its folder records it.
+
+    Attributes:
+        result: with its history. `x_local` has one row for each agent.
+        tallies: each agent's account; `result.nodes` has their names.
+        edges: one row of two agents for each link.
+        weights: the W_ij of each link.
+        job: the resolved job's table; empty if the folder has none.
+    """
+
+    folder: Path
+    result: Result
+    tallies: list[Tally]
+    edges: Ints
+    weights: Floats
+    job: dict[str, Any]
+
+
+def write_run(folder: Path, outcome: Outcome) -> None:
+    """Write rank 0's outcome. result.json comes last, so it vouches for the other files."""
+    result, topology = outcome.result, outcome.topology
+    assert topology is not None
+    history = zip(*(column.tolist() for column in result.history.values()), strict=True)
+    _write_table(folder / HISTORY, list(result.history), history)
+    accounts = enumerate(zip(result.nodes, outcome.tallies, strict=True))
+    _write_table(folder / AGENTS, _AGENT_COLUMNS, ((i, n, *astuple(t)) for i, (n, t) in accounts))
+    owners = np.repeat(np.arange(topology.agents), np.diff(topology.indptr))
+    once = owners < topology.indices
+    columns = (column[once].tolist() for column in (owners, topology.indices, topology.weights))
+    _write_table(folder / NETWORK, _NETWORK_COLUMNS, zip(*columns, strict=True))
+
+    record = {name: getattr(result, name) for name in _FIELDS}
+    record["x_local"] = np.array(outcome.answers)
+    keep = result.status == FAILED and _usable_result(folder) is not None
+    with replacing(folder / RESULT, folder / PREVIOUS_RESULT if keep else None) as file:
+        file.write(_json(record))
+
+
+def write_abort(folder: Path, rank: int, status: int, message: str) -> None:
+    """Record that a run ended with no answer. Several ranks may do so at the same moment."""
+
+    def put(name: str, content: bytes) -> None:
+        own = folder / f".{name}.{rank}"  # The ranks must not share a draft.
+        with replacing(own) as file:
+            file.write(content)
+        own.replace(folder / name)
+
+    if (earlier := _usable_result(folder)) is not None:
+        put(PREVIOUS_RESULT, earlier.encode())
+    if (folder / PREVIOUS_RESULT).exists():
+        message += f" The result of an earlier run is kept as {PREVIOUS_RESULT}."
+    put(RESULT, _json({"success": False, "status": status, "message": message}))
+
+
+def is_abort(folder: Path) -> bool:
+    """Tell whether the folder's result.json is from `write_abort`, and so holds no answer."""
+    with suppress(InputError):
+        return _read_record(folder)[1].keys() == {"version", "success", "status", "message"}
+    return False
+
+
+def _usable_result(folder: Path) -> str | None:
+    with suppress(InputError):
+        text, record = _read_record(folder)
+        return text if record.get("status") in (FINISHED, STOPPED) else None
+    return None
+
+
+def _json(record: Mapping[str, object]) -> bytes:
+    lines = (
+        f"  {dumps(name)}: {dumps(_strict(value), allow_nan=False)}"
+        for name, value in {"version": VERSION, **record}.items()
+    )
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _strict(value: object) -> object:
+    if isinstance(value, np.ndarray | float):
+        return np.where(
+            np.isfinite(value), np.asarray(value, dtype=object), np.array(None)
+        ).tolist()
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    import csv
+
+    text = io.StringIO()
+    csv.writer(text).writerows([header, *(map(_cell, row) for row in rows)])
+    with replacing(path) as file:
+        file.write(text.getvalue().encode(errors="backslashreplace"))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        text = value.replace("\0", "?")[:30_000]  # A spreadsheet's cell holds little more.
+        return f"'{text}" if _FORMULA.match(text) else text
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+def find_job(folder: Path) -> Path | None:
+    """Return the folder's job file, if it has one."""
+    with suppress(OSError):
+        return next(filter(Path.is_file, (folder / RESOLVED_JOB, folder / JOB)), None)
+    return None
+
+
+def write_job(folder: Path, text: str) -> None:
+    """Write the resolved job: as job.toml, unless the user has a file of that name there."""
+    path = find_job(folder) or folder / JOB
+    if path.name == JOB and path.exists():
+        with path.open("rb") as file:
+            if file.read(len(JOB_HEADER)) != JOB_HEADER.encode():
+                path = folder / RESOLVED_JOB
+    with replacing(path) as draft:
+        draft.write(text.encode(errors="backslashreplace"))
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], bool]:
+    """Return the table in a job file, and whether its text depends on a guessed code page."""
+    import tomllib
+
+    data = read_bytes(path, "job file", _LARGEST_JOB_BYTES)
+    text = decode(data, f"The job file {path}")
+    try:
+        table = tomllib.loads(text)
+        return table, is_guessed(data) and not repr(table).isascii()
+    except (ValueError, RecursionError) as error:
+        where = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
+        raise InputError(
+            f"The job file {path} is not valid TOML: {error}.\n    {line.strip()[:200]}\n"
+            + _toml_advice(line)
+        ) from None
+
+
+def _toml_advice(line: str) -> str:
+    advice = {
+        "[\u2018-\u201f\u00ab\u00bb]": 'Replace the curly quotes with straight ones (").',
+        "^```": "Remove the lines of backticks, which belong to Markdown.",
+        r"\\": "Write paths with forward slashes: between double quotes a backslash is an escape.",
+        "[\u00a0\u2000-\u200d\u202f\u3000]": "Retype the spaces: one is not an ordinary space.",
+        "[\u2010-\u2015\u2212]": "Replace the long dash with a plain minus sign (-).",
+        r"=\s*-?\d+,\s*-?\d": "Write numbers like 20000 or 0.5, and lists like [1, 2].",
+        r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "Write a digit on both sides of a decimal point, as in 0.5.",
+        r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    }
+    general = "Set each key once, as key = value, with text in quotes."
+    return next((fix for sign, fix in advice.items() if re.search(sign, line[:1000])), general)
+
+
+def read_run(folder: Path) -> Run:
+    """Return the run in a folder, or raise an InputError that says what is wrong with it."""
+    record = _read_record(folder)[1]
+    if "x" not in record and "message" in record:
+        raise InputError(f"The run in {folder} ended without an answer: {record['message']}")
+    path = folder / HISTORY
+    try:
+        header, *rows = _read_table(path)
+        if tuple(header) not in (COLUMNS, COLUMNS[:4]):
+            raise ValueError(f"its columns are not {', '.join(COLUMNS[:4])}")
+        columns = np.array(rows, dtype=np.float64).reshape(-1, len(header)).T
+        path = folder / RESULT
+        result = _result(record, dict(zip(header, columns, strict=True)))
+
+        path = folder / AGENTS
+        tallies = [_tally(*row[2:]) for row in _read_table(path, _AGENT_COLUMNS)[1:]]
+        if len(tallies) != result.agents:
+            raise ValueError(f"it has {len(tallies)} rows for {result.agents} agents")
+
+        path = folder / NETWORK
+        links = np.array(_read_table(path, _NETWORK_COLUMNS)[1:], dtype=np.float64).reshape(-1, 3)
+        if not np.isin(links[:, :2], range(result.agents)).all() or not np.isfinite(links).all():
+            raise ValueError("a link has an unknown agent or no weight")
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise _damaged(path, f"it lacks {error}" if type(error) is KeyError else error) from None
+    job = find_job(folder)
+    edges = links[:, :2].astype(np.int64)
+    return Run(folder, result, tallies, edges, links[:, 2], read_toml(job)[0] if job else {})
+
+
+def _damaged(path: Path, why: object) -> InputError:
+    return InputError(
+        f"{path} is damaged ({why!s:.200}). Restore a copy, or write it again with "
+        f"`mpizo run --out {path.parent} --resume`."
+    )
+
+
+def _read_record(folder: Path) -> tuple[str, dict[str, Any]]:
+    path = folder / RESULT
+    with suppress(OSError):  # Reading the file then names the cause.
+        if not path.exists():
+            state = f"has no {RESULT}" if folder.is_dir() else "is not a folder"
+            raise InputError(f"{folder} {state}. Name the --out folder of a run that has ended.")
+    text = read_text(path, "result file", _LARGEST_BYTES)
+    try:
+        record = loads(text)
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, error) from None
+    if not isinstance(record, dict) or not isinstance(record.get("version"), int):
+        raise _damaged(path, "it has no format version")
+    if record["version"] > VERSION:
+        raise InputError(
+            f"{path} has format version {record['version']}, and this mpizo reads up to "
+            f"{VERSION}. Upgrade mpizo."
+        )
+    return text, record
+
+
+def _read_table(path: Path, header: Sequence[str] | None = None) -> list[list[str]]:
+    import csv
+
+    try:
+        rows = list(filter(None, csv.reader(io.StringIO(read_text(path, "file", _LARGEST_BYTES)))))
+    except csv.Error as error:
+        raise ValueError(error) from None
+    if not rows or any(len(row) != len(rows[0]) for row in rows):
+        raise ValueError("it is empty, or a row is cut short")
+    if header is not None and rows[0] != header:
+        raise ValueError(f"its columns are not {', '.join(header)}")
+    return rows
+
+
+def _result(record: Mapping[str, Any], history: dict[str, Floats]) -> Result:
+    def checked(name: str, kind: type) -> Any:
+        if not isinstance(record[name], kind):
+            raise ValueError(f"{name} is {record[name]!r:.40}")
+        return record[name]
+
+    def array(name: str, *shape: int) -> Floats:
+        values = np.array(record[name], dtype=np.float64)
+        if values.shape != shape or not values.size:
+            raise ValueError(f"{name} has shape {values.shape}, not {shape}")
+        return values
+
+    counts = ("status", "nfev", "nit", "failures", "rounds", "agents", "seed")
+    values = {name: checked(name, int) for name in counts}
+    values |= {"success": checked("success", bool), "message": checked("message", str)}
+    values |= {name: float(array(name)) for name in ("fun", "rho")}
+    for name in ("warnings", "nodes", "variables"):
+        values[name] = tuple(map(str, checked(name, list)))
+    dim, agents = len(values["variables"]), values["agents"]
+    if len(values["nodes"]) != agents:
+        raise ValueError(f"it names {len(values['nodes'])} nodes for {agents} agents")
+    return Result(
+        x=array("x", dim),
+        stderr=None if record["stderr"] is None else array("stderr", dim),
+        x_last=array("x_last", dim),
+        x_local=array("x_local", agents, dim),
+        history=history,
+        **values,
+    )
+
+
+def _tally(queries: str, failures: str, lost: str, busy: str, idle: str, last: str) -> Tally:
+    seconds = float(busy), float(idle)
+    if not all(map(math.isfinite, seconds)):
+        raise ValueError("a time is not finite")
+    return Tally(int(queries), int(failures), int(lost), *seconds, last.removeprefix("'"))

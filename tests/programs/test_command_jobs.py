@@ -1,0 +1,86 @@
+"""Unreliable programs under mpiexec."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.mpi import launch
+from tests.programs.processes import wait_for, working_in
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Needs /proc to find processes.")
+RANKS, DIM = 4, 16  # In few dimensions, the ratio of two runs' errors is largely luck.
+
+# Agent i's bowl is centred on i in every variable. Seeds are uniform, so their low digits choose
+# the faults and their high digits are the noise.
+FLAKY = """\
+agent=$1 seed=$2 faults=$3; shift 3
+fault=$((seed % 60))
+if [ $fault -lt $faults ]; then
+    echo $fault >> faults
+    case $fault in
+    0) echo 0; kill -SEGV $$ ;;
+    1) sleep 300 & echo 0; sleep 300 ;;
+    2) echo NaN; exit ;;
+    esac
+fi
+exec awk -v c=$agent -v seed=$seed -v x="$*" 'BEGIN {
+    for (j = split(x, v); j; j--) sum += (v[j] - c)^2
+    printf "%.17g\\n", sum + 4 * (seed / 2^31 - 0.5)
+}'
+"""
+
+
+def flaky_run(folder, faults):
+    (folder / "sim.sh").write_text("ulimit -c 0\n" + FLAKY)
+    flags = ["--command", f"sh sim.sh {{agent}} {{seed}} {faults} {{x}}", "--timeout=0.5"]
+    flags += ["--x0=-2", f"--dim={DIM}", "--lower=-5", "--upper=5", "--budget=600", "--seed=0"]
+    done = launch.run(RANKS, "-m", "mpizo.run", *flags, f"--out={faults}", cwd=folder, seconds=140)
+    assert done.returncode == 0, done.stderr
+    assert not working_in(folder)
+    result = json.loads((folder / f"{faults}/result.json").read_text())
+    return done, result, np.sum((np.array(result["x"]) - (RANKS - 1) / 2) ** 2)
+
+
+@pytest.mark.timeout(300)
+def test_one_query_in_twenty_crashes_hangs_or_returns_nan(tmp_path):
+    *_, clean_error = flaky_run(tmp_path, 0)
+    done, result, error = flaky_run(tmp_path, 3)
+    assert clean_error < 0.01
+    assert error < 3 * clean_error
+    assert result["nfev"] <= 600
+
+    faults = "".join(path.read_text() for path in tmp_path.glob("3/work/*/faults")).split()
+    assert set(faults) == {"0", "1", "2"}
+    assert len(faults) == pytest.approx(0.05 * RANKS * 600, rel=0.3)
+    # On a busy machine a sound query may time out too.
+    assert len(faults) <= result["failures"] <= len(faults) + 5
+    assert f"{result['failures']} failed" in done.stdout
+    assert done.stderr.count("later failures are only counted") == RANKS
+
+
+def parent(pid):
+    return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
+
+
+@pytest.mark.parametrize("ending", ["a killed rank", "SIGUSR1"])
+def test_running_programs_end_with_the_job(tmp_path, ending):
+    flags = ["--command", "sh -c 'setsid sleep 300 & sleep 300' {x}", "--x0=0", "--out=out"]
+    with launch.Job(2, "-m", "mpizo.run", *flags, cwd=tmp_path) as job:
+        job.until(lambda: list(working_in(tmp_path).values()).count("sleep 300") == 4)
+        if ending == "SIGUSR1":
+            job.process.send_signal(signal.SIGUSR1)
+        else:
+            keeper = next(pid for pid, text in working_in(tmp_path).items() if "keeper.py" in text)
+            os.kill(parent(keeper), signal.SIGKILL)
+        done = job.finish()
+    if ending == "SIGUSR1":
+        result = json.loads((tmp_path / "out/result.json").read_text())
+        assert (done.returncode, result["failures"], result["nfev"]) == (75, 0, 0)
+    else:
+        assert done.returncode != 0
+    wait_for(lambda: not working_in(tmp_path), "the programs to end", 20)
