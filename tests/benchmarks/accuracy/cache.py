@@ -1,17 +1,12 @@
-"""The peers' answers, a small file each, so that runners can share the folder and be stopped."""
+"""The peers' stored answers."""
 
-import hashlib
-import json
-import os
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 
+from .. import store
 from .noise import Noisy
-
-FOLDER = Path(__file__).parent / ".cache"
 
 
 @cache
@@ -30,25 +25,16 @@ def _release(peer):
     return f"{peer.name} {version(peer.package)} {peer.revision}"
 
 
-def _path(case, peer, seed):
-    key = f"{fingerprint(case)} {_release(peer)} {seed}"
-    return FOLDER / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
+def _key(case, peer, seed):
+    return f"{fingerprint(case)} {_release(peer)} {seed}"
 
 
 def load(case, peer, seed):
     """The stored answer, or None."""
-    try:
-        return np.array(json.loads(_path(case, peer, seed).read_text()))
-    except FileNotFoundError:
-        return None
+    answer = store.load(_key(case, peer, seed))
+    return None if answer is None else np.array(answer)
 
 
 def ensure(case, peer, seed):
     """Run the peer unless its answer is stored."""
-    path = _path(case, peer, seed)
-    if not path.exists():
-        answer = peer.answer(case, seed)
-        FOLDER.mkdir(exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}.tmp")
-        draft.write_text(json.dumps(answer.tolist()))
-        draft.replace(path)
+    store.ensure(_key(case, peer, seed), lambda: peer.answer(case, seed).tolist())

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import rosen
 
 import mpizo
+from tests.benchmarks import store
 from tests.benchmarks.accuracy import cache, heldout, suites
 from tests.benchmarks.accuracy.noise import NOISES, Noisy
 from tests.benchmarks.accuracy.peers import Peer
@@ -93,7 +94,7 @@ def test_the_mean_of_eight_agents_damps_only_independent_noise(noise, share):
 
 
 def test_a_changed_case_misses_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "FOLDER", tmp_path)
+    monkeypatch.setattr(store, "FOLDER", tmp_path)
     case, peer = suites.HEADLINE[0], Peer("idle", lambda *_: np.zeros(10), "numpy", revision=1)
 
     def bowl(*arguments):
