@@ -1,6 +1,9 @@
-"""The settings of `mpizo run`. Each is a flag, and a key of the job file."""
+"""The settings of `mpizo run`. Each is a flag, and a key of the job file.
 
-from typing import NamedTuple
+A row here is all that a new setting needs: one named like a field of `Settings` is passed on.
+"""
+
+from typing import Any, NamedTuple
 
 from mpizo.cli.values import (
     LOWER,
@@ -14,18 +17,27 @@ from mpizo.cli.values import (
     WHOLE,
     Kind,
 )
-from mpizo.engine.settings import CHECKPOINT_SECONDS, RETRIES
+from mpizo.engine.settings import Settings
 from mpizo.oracle.noise import NAMES as NOISES
 
-BUDGET = 5_000
 DIM = 10
 OBJECTIVE_KINDS = ("objective", "factory", "command", "problem")
 
 
 class Option(NamedTuple):
+    """A setting.
+
+    Attributes:
+        default: shown in the help and written into the resolved job, so that a later release
+            with another default repeats the run.
+        per_launch: it says how one launch goes and not what is solved, so no folder records it.
+    """
+
     kind: Kind
     metavar: str
     help: str
+    default: Any = None
+    per_launch: bool = False
 
 
 SECTIONS = {
@@ -42,7 +54,7 @@ SECTIONS = {
         ),
         "problem": Option(NAME, "NAME", "Built in: quadratic, nonconvex, smooth or appendix."),
         "vectorized": Option(SWITCH, "", "f takes an (m, d) array and returns m values."),
-        "retries": Option(WHOLE, "N", f"Further tries of a failed query. Default {RETRIES}."),
+        "retries": Option(WHOLE, "N", "Further tries of a failed query.", Settings.retries),
         "timeout": Option(SECONDS, "TIME", "The limit for one query of --command."),
         "noise": Option(NAME, "NAME", f"Noise to add: {', '.join(NOISES)} or none."),
         "sigma": Option(
@@ -59,11 +71,9 @@ SECTIONS = {
         "upper": Option(UPPER, "X,X,...", "Hard upper bounds, likewise."),
     },
     "Method": {
-        "budget": Option(WHOLE, "N", f"The most queries of each agent. Default {BUDGET}."),
+        "budget": Option(WHOLE, "N", "The most queries of each agent.", 5_000),
         "method": Option(
-            NAME,
-            "NAME",
-            "auto (default), kernel, two-point, kernel-two-point or kiefer-wolfowitz.",
+            NAME, "NAME", "auto, kernel, two-point, kernel-two-point or kiefer-wolfowitz.", "auto"
         ),
         "alpha": Option(NUMBER, "A", "The strong convexity of the mean objective."),
         "beta": Option(NUMBER, "B", "Its smoothness, for the kernel methods. Default 2."),
@@ -85,13 +95,23 @@ SECTIONS = {
         "drop": Option(NUMBER, "P", "The probability that a link is down for a step."),
     },
     "Output and stopping": {
-        "out": Option(TEXT, "DIR", "The folder for results and checkpoints."),
-        "resume": Option(SWITCH, "", "Continue from DIR's checkpoint, or start if it has none."),
-        "accept_edits": Option(SWITCH, "", "Resume although the objective's files have changed."),
-        "overwrite": Option(SWITCH, "", "Replace the results and checkpoints in DIR."),
-        "checkpoint_every": Option(SECONDS, "TIME", f"Default {CHECKPOINT_SECONDS:g} seconds."),
-        "max_time": Option(SECONDS, "TIME", "Stop early after this long: 90, 10m, 2h, 01:30:00."),
-        "quiet": Option(SWITCH, "", "Show no progress."),
+        "out": Option(TEXT, "DIR", "The folder for results and checkpoints.", per_launch=True),
+        "resume": Option(
+            SWITCH, "", "Continue from DIR's checkpoint, or start if it has none.", per_launch=True
+        ),
+        "accept_edits": Option(
+            SWITCH, "", "Resume although the objective's files have changed.", per_launch=True
+        ),
+        "overwrite": Option(
+            SWITCH, "", "Replace the results and checkpoints in DIR.", per_launch=True
+        ),
+        "checkpoint_every": Option(
+            SECONDS, "TIME", f"Default {Settings.checkpoint_every:g} seconds."
+        ),
+        "max_time": Option(
+            SECONDS, "TIME", "Stop early after this long: 90, 10m, 2h, 01:30:00.", per_launch=True
+        ),
+        "quiet": Option(SWITCH, "", "Show no progress.", per_launch=True),
     },
 }
 OPTIONS = {key: option for section in SECTIONS.values() for key, option in section.items()}

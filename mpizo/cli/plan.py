@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import mpizo
 from mpizo.basics.checks import real, whole
 from mpizo.cli.job import Job
-from mpizo.cli.options import BUDGET, DIM, OBJECTIVE_KINDS, flag
+from mpizo.cli.options import DIM, OBJECTIVE_KINDS, OPTIONS, flag
 from mpizo.domains.space import MOST_VARIABLES
-from mpizo.engine.settings import RETRIES, Settings
+from mpizo.engine.settings import Settings
 from mpizo.errors import InputError, unknown
 from mpizo.graphs.weights import rule_of
 from mpizo.methods.base import Method
@@ -27,10 +27,6 @@ METHODS = {
     "kiefer-wolfowitz": "KieferWolfowitz",
 }
 _METHOD_KEYS = ("alpha", "beta", "averaging", "lipschitz", "step", "radius", "scale")
-_PLAIN_KEYS = ("budget", "graph", "rounds", "drop", "seed", "retries", "names")
-# These say how one launch goes, and not what is solved.
-_LAUNCH_KEYS = ("out", "resume", "overwrite", "accept_edits", "max_time", "quiet")
-_DEFAULTS: dict[str, Any] = {"budget": BUDGET, "method": "auto", "retries": RETRIES}
 _BARE_SIGMA = 0.1
 
 
@@ -46,8 +42,11 @@ class Plan:
 
     def __init__(self, job: Job, agents: int) -> None:
         self._job, self.agents = job, agents
-        kept = {key: value for key, value in job.values.items() if key not in _LAUNCH_KEYS}
-        self.values: dict[str, Any] = _DEFAULTS | kept
+        defaults = {key: row.default for key, row in OPTIONS.items() if row.default is not None}
+        passing = {key for key, row in OPTIONS.items() if row.per_launch}
+        self.values: dict[str, Any] = defaults | {
+            key: value for key, value in job.values.items() if key not in passing
+        }
         self.kind = self._objective_kind()
         self.dim = self._dim()
         self.problem: Problem | None = None
@@ -56,19 +55,15 @@ class Plan:
 
             self.problem = make_problem(self.values["problem"], self.dim, agents)
         noise = self._noise()
-        self.settings = Settings(
-            **self._space(),
-            method=self._method(),
-            noise=noise,
-            weights=self._weights(),
-            vectorized=self.problem is not None or self.values.get("vectorized", False),
-            progress=not job.values.get("quiet"),
-            **{
-                key: self.values[key]
-                for key in (*_PLAIN_KEYS, "checkpoint_every")
-                if key in self.values
-            },
-        )
+        derived: dict[str, Any] = self._space() | {
+            "method": self._method(),
+            "noise": noise,
+            "weights": self._weights(),
+            "vectorized": self.problem is not None or self.values.get("vectorized", False),
+            "progress": not job.values.get("quiet"),
+        }
+        plain = {f.name: self.values[f.name] for f in fields(Settings) if f.name in self.values}
+        self.settings = Settings(**(plain | derived))
 
     def _unused(self, key: str, deciders: tuple[str, ...], why: str) -> None:
         """Refuse a setting with no effect, unless it is the file's and a flag made it needless."""

@@ -33,7 +33,8 @@ class _RunCommand(click.Command):
 
 def _option(key: str) -> click.Option:
     """Return a flag that keeps its text, so that flags and job files are checked alike."""
-    kind, metavar, text = OPTIONS[key]
+    kind, metavar, text, default, _ = OPTIONS[key]
+    text += "" if default is None else f" Default {default}."
     names = [flag(key), "--lipschitz", key] if key == "lipschitz" else [flag(key), key]
     if kind is SWITCH:
         return click.Option(names, is_flag=True, help=text)
