@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from mpizo.basics.arrays import Floats
 from mpizo.basics.files import holding
@@ -48,6 +48,7 @@ def minimize(
     checkpoint_every: float = CHECKPOINT_SECONDS,
     max_time: float | None = None,
     progress: bool = False,
+    seeds: Literal["common", "fresh"] | None = None,
     comm: Any = None,
 ) -> Result:
     """Minimise the mean of all ranks' noisy objectives. Call it on every rank, with its own `f`.
@@ -80,6 +81,8 @@ def minimize(
         checkpoint_every: the seconds between checkpoints.
         max_time: the seconds after which the run stops early.
         progress: show progress on rank 0's stderr.
+        seeds: call `f(x, seed)`, or `f(X, seeds)` if vectorized. With "common", queries that the
+            method compares share a seed; with "fresh", each has its own. Agents never share one.
         comm: the communicator, COMM_WORLD by default. Without MPI the run has one agent.
 
     Raises:
@@ -117,6 +120,7 @@ def simulate(
     checkpoint_every: float = CHECKPOINT_SECONDS,
     max_time: float | None = None,
     progress: bool = False,
+    seeds: Literal["common", "fresh"] | None = None,
 ) -> Result:
     """Run one agent for each objective in this process, with no MPI.
 

@@ -17,7 +17,8 @@ class Result:
     Attributes:
         x: the method's answer.
         stderr: the standard error of each entry of `x`; None for the paper's methods.
-        fun: a noisy estimate of the mean objective near `x`, from recent queries.
+        fun: the mean objective as measured at `x`; from the paper's methods and from a run that
+            was stopped, a noisy estimate near `x`.
         success: whether the run used its budget and nothing failed.
         status: 0 finished, 1 failed, 75 stopped early.
         message: how the run ended, followed by the warnings.
@@ -35,6 +36,8 @@ class Result:
         seed: the seed, also when it was drawn.
         history: thinned columns by name: step, queries, fun and discrepancy, with error and
             regret if `gap` was given.
+        fun_stderr: the standard error of `fun`; None unless it was measured at `x`.
+        gain, gain_stderr: the measured improvement over the start, and its standard error.
     """
 
     x: Floats
@@ -56,6 +59,9 @@ class Result:
     variables: tuple[str, ...] = field(repr=False)
     seed: int
     history: dict[str, Floats] = field(repr=False)
+    fun_stderr: float | None = None
+    gain: float | None = None
+    gain_stderr: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,9 @@ class Tally:
     query_seconds: float
     wait_seconds: float
     last_failure: str
+    start_value: float | None = None
+    answer_value: float | None = None
+    """The agent's own objective as measured at the start and at the answer, if it was."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mpizo
+from mpizo.methods.base import Answer, Method, Solver
 
 PAPER = {
     "kernel": mpizo.Kernel(2),
@@ -20,6 +21,76 @@ METHODS = PAPER | {"auto": mpizo.Auto()}
 
 paper_methods = pytest.mark.parametrize("method", PAPER.values(), ids=PAPER)
 every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+
+
+@dataclasses.dataclass(frozen=True)
+class Checking(Method):
+    """A plain descent with all that the engine offers a method beyond the paper's needs."""
+
+    reserve: int = 24
+
+    def _cost(self, dim):
+        return 2 * dim
+
+    def _reserve(self, dim, budget):
+        return self.reserve
+
+    def _start(self, context):
+        return CheckingSolver(context)
+
+
+class CheckingSolver(Solver):
+    per_agent = ("values", "slopes", "measured")
+    reach, advice = 1e10, "Set bounds."
+
+    def __init__(self, context):
+        self.context, m = context, len(context.network.local)
+        self.values, self.measured = np.zeros(m), np.full((m, 2), np.nan)
+        self.slopes = np.ones((m, context.space.dim + 1))
+
+    def estimate(self, t, x):
+        offsets = np.kron(np.eye(x.shape[1]), [[0.5], [-0.5]])
+        y = self.context.oracle.query(
+            t, x, lambda some, pairs: x[some, None] + offsets[2 * pairs.start : 2 * pairs.stop]
+        )
+        g = np.nan_to_num(y[:, ::2] - y[:, 1::2])
+        self.values = np.nan_to_num(y).mean(axis=1)
+        self.slopes = self.context.network.mix(t, np.column_stack([g, self.values]))
+        return g
+
+    def step(self, t, g):
+        return g / 8
+
+    def remaining(self):
+        return (self.slopes[:, :-1] ** 2).sum(axis=1) / 4
+
+    def verify(self, t, x, count):
+        ends = np.stack([self.context.space.start, self.context.network.mean(x)])
+        pairs, batches = count // 4, []
+
+        def probes(some, span):
+            return np.tile(ends, (some.stop - some.start, span.stop - span.start, 1))
+
+        groups = np.tile(np.arange(pairs).repeat(2), (len(x), 1))
+        for later in (1, 2):
+            batches.append(self.context.oracle.query(t + later, x, probes, 2 * pairs, groups))
+        if pairs:
+            self.measured = np.hstack(batches).reshape(len(x), -1, 2).mean(axis=1)
+
+    def own_answers(self, t, x):
+        return x
+
+    def own_values(self):
+        return self.values
+
+    def conclude(self, t, x):
+        network = self.context.network
+        start, end = network.mean(self.measured).tolist()
+        if math.isnan(start - end):
+            return Answer(network.mean(x))
+        own = {"start_values": self.measured[:, 0], "answer_values": self.measured[:, 1]}
+        errors = {"fun_stderr": 0.25, "gain_stderr": 0.5}
+        return Answer(network.mean(x), fun=end, gain=start - end, **errors, **own)
 
 
 def cost(method, dim):
@@ -53,11 +124,12 @@ class Recorded:
     """An objective that keeps its points and values."""
 
     def __init__(self, f):
-        self._f, self.points, self.values = f, [], []
+        self._f, self.points, self.values, self.seeds = f, [], [], []
 
-    def __call__(self, x):
+    def __call__(self, x, *seed):
         self.points.append(x.copy())
-        self.values.append(self._f(x))
+        self.seeds += seed
+        self.values.append(self._f(x, *seed))
         return self.values[-1]
 
 

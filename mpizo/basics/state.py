@@ -1,7 +1,7 @@
 """Copy the running state out of the parts of a run, and back in."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -9,13 +9,19 @@ from mpizo.basics.arrays import State
 
 PER_AGENT, SHARED = "agent.", "shared."
 
+Names: TypeAlias = tuple[str, ...] | Mapping[str, str]
+"""Attributes that are stored under their own names, or a map from stored name to attribute.
+
+Stored names are part of the checkpoint format, so a private attribute needs the map.
+"""
+
 
 class Stateful:
     """A part of a run whose state is the attributes that it lists, all arrays or numbers."""
 
-    per_agent: ClassVar[tuple[str, ...]] = ()
+    per_agent: ClassVar[Names] = ()
     """Arrays with one row for each agent of this process."""
-    shared: ClassVar[tuple[str, ...]] = ()
+    shared: ClassVar[Names] = ()
     """Values that belong to the whole run. The hub's copy is the one that is stored."""
 
     def restored(self) -> None:
@@ -24,7 +30,7 @@ class Stateful:
 
 def _slots(parts: Mapping[str, Stateful]) -> list[tuple[str, Stateful, str]]:
     return [
-        (f"{kind}{label}.{name}", part, name)
+        (f"{kind}{label}.{name}", part, names[name] if isinstance(names, Mapping) else name)
         for label, part in parts.items()
         for kind, names in ((PER_AGENT, part.per_agent), (SHARED, part.shared))
         for name in names

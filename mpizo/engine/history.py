@@ -1,11 +1,12 @@
 """The thinned record of a run's progress."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats
-from mpizo.basics.state import Stateful
+from mpizo.basics.state import Names, Stateful
 from mpizo.errors import InputError
 from mpizo.methods.base import Context, Solver
 from mpizo.result import COLUMNS
@@ -19,7 +20,7 @@ class History(Stateful):
     The rows do not depend on where the batches are cut.
     """
 
-    shared = ("_rows", "_next", "_regret")
+    shared: ClassVar[Names] = {"rows": "_rows", "next": "_next", "regret": "_regret"}
 
     def __init__(
         self, solver: Solver, context: Context, gap: Callable[[Floats], float] | None
@@ -113,6 +114,8 @@ class History(Stateful):
             self._steps, self._trail = [t], [x]
             self.pool()
             self._rows[-1, -1] = regret
+        spent = self._context.network.mean(self._context.oracle.calls[:, None].astype(float))
+        self._rows[-1:, COLUMNS.index("queries")] = spent  # With those of the final check.
 
     def table(self, answer: Floats) -> dict[str, Floats]:
         """Return the columns by name. The last row's error is that of the final `answer`."""

@@ -1,7 +1,10 @@
 """Put the result together once the loop has ended."""
 
+from typing import Any
+
 import numpy as np
 
+from mpizo.basics.arrays import Floats
 from mpizo.engine.supervisor import Supervisor
 from mpizo.graphs.topology import Topology
 from mpizo.methods.base import Context, Solver
@@ -39,6 +42,8 @@ def conclude(
             float(busy),
             float(idle),
             oracle.reasons.get(i, ""),
+            _entry(answer.start_values, i),
+            _entry(answer.answer_values, i),
         )
         for i, (calls, failures, lost, busy, idle) in enumerate(zip(*columns, strict=True))
     ]
@@ -64,10 +69,17 @@ def conclude(
 
     if stderr is not None and status == FAILED:
         stderr[space.free] = np.inf
+    sound = t > 0 and status != FAILED
+    fun = means[0] if answer.fun is None else answer.fun
+    measured: dict[str, Any] = {
+        name: float(value)
+        for name in ("fun_stderr", "gain", "gain_stderr")
+        if sound and (value := getattr(answer, name)) is not None
+    }
     result = Result(
         x=space.present(answer.x),
         stderr=stderr,
-        fun=float(means[0]) if t and status != FAILED else np.nan,
+        fun=float(fun) if sound else np.nan,
         success=status == FINISHED,
         status=status,
         message=" ".join((ending, *warnings)),
@@ -84,8 +96,13 @@ def conclude(
         variables=space.names,
         seed=context.seed,
         history=supervisor.history.table(answer.x),
+        **measured,
     )
     return Outcome(result, topology, tallies, [row for _, rows, _ in gathered for row in rows])
+
+
+def _entry(values: Floats | None, i: int) -> float | None:
+    return float(values[i]) if values is not None and np.isfinite(values[i]) else None
 
 
 def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:

@@ -83,6 +83,10 @@ class Session:
                 "x0 was not feasible, so the run began at the nearest point that is."
             )
         rounds = settings.rounds or checked.method._rounds(topology.rho)
+        if settings.rounds is None and self._found is not None:
+            # A method's default may have changed since.
+            stored = self._found.problem.get("rounds", "")
+            rounds = int(stored) if stored.isdecimal() else rounds
 
         if self._store is not None:
             self._problem = {
@@ -102,13 +106,6 @@ class Session:
                         f"The run in {self._store.folder} has already made {spent:,} queries an "
                         f"agent; give a budget of at least that, not {settings.budget:,}."
                     )
-                left = settings.budget - spent
-                if left < checked.method._cost(checked.space.dim) and not settings.identity:
-                    # Nothing tells whether the objective is still the one that was minimised.
-                    self._notes.append(
-                        f"The run in {self._store.folder} had already spent this budget, so the "
-                        "objective was not queried. For a changed objective, use a new folder."
-                    )
         return Gossip(rounds, settings.drop, seed), self._found is not None
 
     def run(self, objectives: Sequence[Objective], stop: Stop) -> Outcome:
@@ -116,20 +113,28 @@ class Session:
         world, checked, seed = self._world, self._checked, self.gossip.seed
         settings, space = checked.settings, checked.space
         cost = checked.method._cost(space.dim)
+        reserve = checked.method._reserve(space.dim, settings.budget)
         terms = Terms(
-            settings.budget, cost, settings.retries, bool(settings.vectorized), settings.noise, seed
+            settings.budget,
+            cost,
+            settings.retries,
+            bool(settings.vectorized),
+            settings.noise,
+            seed,
+            settings.seeds,
+            reserve,
         )
         with ExitStack() as stack:
             stack.enter_context(world.fair_threads())
             stack.enter_context(stop.after(settings.max_time))
             network = stack.enter_context(world.connect(self._layout, self.gossip, space.dim))
             oracle = Oracle(objectives, world.local, space, terms)
-            context = Context(space, oracle, network, seed, settings.budget // cost)
+            context = Context(space, oracle, network, seed, (settings.budget - reserve) // cost)
             solver = checked.method._start(context)
             supervisor = Supervisor(solver, context, settings, terms, stop)
             if self.resumed:
-                state = world.deal(self._portion)
-                world.together(lambda: supervisor.resume(state))
+                state, version = world.deal(self._portion)
+                world.together(lambda: supervisor.resume(state, version))
                 self._found = None
             if checked.folder is not None:
                 supervisor.save = self._saver(network.outline.hub if world.processes > 1 else 0)
@@ -139,14 +144,20 @@ class Session:
 
             descend(supervisor.t, supervisor.x, solver, context, supervisor)
 
+            if self.resumed and supervisor.idle and not settings.identity:
+                # Nothing tells whether the objective is still the one that was minimised.
+                self._notes.append(
+                    f"The run in {checked.folder} had already spent this budget, so the "
+                    "objective was not queried. For a changed objective, use a new folder."
+                )
             if self._write_fault:
                 oracle.fail(self._write_fault)
             topology = None if self._layout is None else self._layout.topology
             return conclude(supervisor, solver, context, world, topology, self._notes)
 
-    def _portion(self, agents: range) -> State:
+    def _portion(self, agents: range) -> tuple[State, int]:
         assert self._found is not None
-        return portion(self._found.state, agents)
+        return portion(self._found.state, agents), self._found.version
 
     def _saver(self, hub: int) -> Callable[[State], bool]:
         def save(state: State) -> bool:

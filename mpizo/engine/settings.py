@@ -13,10 +13,12 @@ import numpy as np
 from mpizo.basics.arrays import Floats
 from mpizo.basics.checks import real, whole
 from mpizo.domains.space import Space
-from mpizo.errors import InputError
+from mpizo.errors import InputError, unknown
 from mpizo.methods.auto import Auto
 from mpizo.methods.base import Method
 from mpizo.oracle.noise import Noise
+from mpizo.oracle.seeds import MODES
+from mpizo.storage.checkpoint import UNSET
 
 CHECKPOINT_SECONDS = 60.0
 RETRIES = 2
@@ -51,6 +53,7 @@ class Settings:
     checkpoint_every: float = CHECKPOINT_SECONDS
     max_time: float | None = None
     progress: bool = False
+    seeds: str | None = None
     names: Sequence[str] | None = None
     identity: Mapping[str, str] = field(default_factory=dict)
     waived: tuple[str, ...] = ()
@@ -74,7 +77,8 @@ class Checked:
             "drop": settings.drop,
             "retries": settings.retries,
         }
-        return {name: digest(value) for name, value in values.items()}
+        later = {"seeds": digest(settings.seeds) if settings.seeds else UNSET}
+        return {name: digest(value) for name, value in values.items()} | later
 
     def common(self) -> dict[str, str]:
         """Return the settings that all ranks must share."""
@@ -105,6 +109,8 @@ def check(given: Settings) -> Checked:
             raise InputError(f"{name} must be a function; got {getattr(given, name)!r}.")
     if not isinstance(given.checkpoint, str | os.PathLike | None) or given.checkpoint == "":
         raise InputError(f"checkpoint must be the path of a folder; got {given.checkpoint!r}.")
+    if given.seeds is not None and not (isinstance(given.seeds, str) and given.seeds in MODES):
+        raise unknown("seeds", given.seeds, MODES)
     space = Space(given.x0, given.bounds, given.domain, given.names)
     cost = method._cost(space.dim)
     settings = replace(

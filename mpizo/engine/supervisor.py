@@ -24,6 +24,7 @@ from mpizo.result import FAILED, FINISHED, STOPPED, Intermediate
 _CONFER_SECONDS = 0.25
 _WORTH_A_COPY_SECONDS = 0.02
 _STAGE = 0.6
+_NEW_SINCE_1 = ("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length")
 
 
 class Supervisor(Stateful):
@@ -31,12 +32,14 @@ class Supervisor(Stateful):
 
     Attributes:
         t, x: the steps so far and the iterates, as of the last time that the agents conferred.
+        verified: the step after which the final check was last made, or -1.
         status, reason: how the run ended.
+        idle: whether the run had ended before, so that nothing was left to do.
         save: commits a checkpoint and returns whether that worked; None for no checkpoints.
     """
 
     per_agent = ("x", "waited")
-    shared = ("t",)
+    shared = ("t", "verified")
 
     def __init__(
         self, solver: Solver, context: Context, settings: Settings, terms: Terms, stop: Stop
@@ -49,6 +52,8 @@ class Supervisor(Stateful):
         m = len(context.network.local)
         self.t, self.x, self.waited = 0, np.tile(context.space.start, (m, 1)), np.zeros(m)
         self.status, self.reason = FINISHED, Reason.NONE
+        self.verified, self.idle, self._from_version_1 = -1, False, False
+        self._verifies = type(solver).verify is not Solver.verify
         self.save: Callable[[State], bool] | None = None
         self.progress: Progress | None = None
         self._callback = None if settings.callback is None else _adapt(settings.callback)
@@ -96,9 +101,10 @@ class Supervisor(Stateful):
             now - self._saved >= self._settings.checkpoint_every,
             self._callback is not None,
             oracle.calls.max(),
+            -oracle.room().min(),
             (now - self._conferred) / self._interval if self._interval else np.inf,
         ]
-        failed, abandoned, reason, due, watched, spent, pace = network.highest(
+        failed, abandoned, reason, due, watched, spent, lack, pace = network.highest(
             np.array(own, dtype=np.float64)
         ).tolist()
         self.waited += network.waited
@@ -113,19 +119,60 @@ class Supervisor(Stateful):
         elif self.progress is not None:
             self.progress.update(int(spent))
 
-        left = self._terms.budget - int(spent)
-        ending = bool(reason) or left < self._terms.cost
-        if abandoned or (reason and left >= self._terms.cost):
+        left = -int(lack)
+        spent_all = left < self._terms.cost
+        if self._from_version_1:
+            # No step of version 1 cost more. A run that had finished then stays as it was.
+            if self._terms.budget - spent < 2 * self._context.space.dim + 2:
+                self.verified = self.t
+            self._from_version_1 = False
+        unverified = self._verifies and self.verified != self.t
+        # A stop that comes with the last step is none, unless it would have to wait for a check.
+        if abandoned or (reason and not spent_all) or (unverified and reason > Reason.CALLBACK):
             self.status, self.reason = STOPPED, Reason(int(reason))
-        if self.save is not None and self.t != self._saved_step and (ending or (due and t)):
+        ending = spent_all or self.status == STOPPED
+        if self.t != self._saved_step and (ending or (due and t)) and not self._commit():
+            return False
+        if not ending:
+            self._schedule(left, pace, bool(watched))
+        elif self.status == FINISHED and unverified:
+            self._verify(self._terms.budget - int(spent))
+        else:
+            self.idle = self.status == FINISHED and not self._interval
+        return not ending
+
+    def _commit(self) -> bool:
+        """Write a checkpoint, if the run has any, and return whether all is well."""
+        if self.save is not None:
             self.history.pool()
             if not self.save(capture(self.parts)):
                 self.status = FAILED
                 return False
             self._saved_step, self._saved = self.t, time.monotonic()
-        if not ending:
-            self._schedule(left, pace, bool(watched))
-        return not ending
+        return True
+
+    def _verify(self, count: int) -> None:
+        """Let the solver check its answer with `count` queries. A stop undoes the check."""
+        oracle, network = self._context.oracle, self._context.network
+        self.history.pool()
+        before = capture(self.parts)
+        self._fallback = before, self.history.bookmark()
+        self._abandon_step()
+        with oracle.checking(self.t, count):
+            self._solver.verify(self.t, self.x, count)
+        self._fallback = None
+        own = [bool(oracle.fault), oracle.halted, self._stop.reason, oracle.calls.max()]
+        failed, abandoned, reason, spent = network.highest(np.array(own, dtype=float)).tolist()
+        if failed:
+            self.status = FAILED
+        elif abandoned:
+            restore(self.parts, before)
+            self.status, self.reason = STOPPED, Reason(int(reason))
+        else:
+            self.verified = self.t
+            if self.progress is not None:
+                self.progress.update(int(spent))
+            self._commit()
 
     def _schedule(self, left: int, pace: float, watched: bool) -> None:
         """Choose when to confer next, from what all agents have just agreed on."""
@@ -147,15 +194,19 @@ class Supervisor(Stateful):
             self._abandon_step()
         self._conferred = time.monotonic()
 
-    def resume(self, state: State) -> None:
-        """Continue from a checkpoint's state."""
-        if missing := sorted(capture(self.parts).keys() - state.keys()):
+    def resume(self, state: State, version: int) -> None:
+        """Continue from the state in a checkpoint of that format version."""
+        fresh = capture(self.parts)
+        if version == 1:
+            state = {key: fresh[key] for key in _NEW_SINCE_1} | state
+        state = self._solver.upgrade(state, version)
+        if missing := sorted(fresh.keys() - state.keys()):
             raise InputError(
                 f"The checkpoint in {self._settings.checkpoint} lacks {missing[0]}. Resume it with "
                 "the version of mpizo that wrote it, or use a new folder."
             )
         restore(self.parts, state)
-        self._saved_step = self.t
+        self._saved_step, self._from_version_1 = self.t, version == 1
 
 
 def _adapt(callback: Callable[..., object]) -> Callable[[Intermediate], object]:

@@ -5,13 +5,13 @@ from typing import ClassVar
 import numpy as np
 
 from mpizo.basics.arrays import Floats
-from mpizo.basics.state import Stateful
+from mpizo.basics.state import Names, Stateful
 
 
 class Average(Stateful):
     """The plain mean."""
 
-    per_agent: ClassVar[tuple[str, ...]] = ("total",)
+    per_agent: ClassVar[Names] = ("total",)
 
     def __init__(self, start: Floats) -> None:
         self.total = start.copy()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats
+from mpizo.basics.arrays import Floats, State
 from mpizo.basics.state import Stateful
 from mpizo.domains.space import Space
 from mpizo.network.base import Network
@@ -26,13 +26,26 @@ class Context:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Answer:
-    """What a solver makes of the run so far, the same on every agent."""
+    """What a solver makes of the run so far, in the sign that it minimises.
+
+    All but the last two fields are the same on every agent.
+
+    Attributes:
+        fault: why `x` cannot be trusted at all, or "".
+        fun, gain: the value measured at `x`, and how far that lies below the start's.
+        start_values, answer_values: what each agent of this process measured there.
+    """
 
     x: Floats
     stderr: Floats | None = None
     warnings: tuple[str, ...] = ()
     fault: str = ""
-    """Why `x` cannot be trusted at all, or ""."""
+    fun: float | None = None
+    fun_stderr: float | None = None
+    gain: float | None = None
+    gain_stderr: float | None = None
+    start_values: Floats | None = None
+    answer_values: Floats | None = None
 
 
 class Solver(Stateful, ABC):
@@ -50,6 +63,10 @@ class Solver(Stateful, ABC):
         """Return all that a checkpoint must hold, by name."""
         return {"solver": self}
 
+    def upgrade(self, state: State, version: int) -> State:
+        """Return this process's part of a checkpoint of that version, as `parts` names it now."""
+        return state
+
     def retune(self, t: int, x: Floats) -> Floats:
         """Return the iterates that step `t` starts from, after any tuning that is due."""
         return x
@@ -64,6 +81,18 @@ class Solver(Stateful, ABC):
 
     def observe(self, t: int, x: Floats) -> None:
         """Take note of the iterates after step `t`."""
+
+    def remaining(self) -> Floats | float:
+        """Return each agent's estimate of f(x) - f*, with no communication."""
+        return np.inf
+
+    def verify(self, t: int, x: Floats, count: int) -> None:
+        """Check the answer after the last step, `t`, with at most `count` queries an agent.
+
+        All agents make this call alike, unless the run was stopped or has failed. It may query,
+        as steps t + 1, t + 2, ..., and take means. A larger budget continues from step `t`, so
+        the findings must be kept apart from the state that steps use.
+        """
 
     @abstractmethod
     def own_answers(self, t: int, x: Floats) -> Floats:
@@ -85,6 +114,10 @@ class Method(ABC):
     @abstractmethod
     def _cost(self, dim: int) -> int:
         """Return the queries of one step, an even number."""
+
+    def _reserve(self, dim: int, budget: int) -> int:
+        """Return the queries to keep back for `Solver.verify`. They must leave one step."""
+        return 0
 
     def _rounds(self, rho: float) -> int:
         """Return the gossip rounds of a step, where the user sets none."""

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats
-from mpizo.basics.state import Stateful
+from mpizo.basics.arrays import Floats, State
+from mpizo.basics.state import Names, Stateful
 from mpizo.basics.streams import Purpose, Stream
 from mpizo.methods.averages import Average
 from mpizo.methods.base import Answer, Context, Solver
@@ -34,7 +35,7 @@ class Recipe:
 
 
 class Differences(Solver):
-    per_agent = ("_latest", "_values")
+    per_agent: ClassVar[Names] = {"estimate": "_latest", "values": "_values"}
     advice = (
         "The steps are too long or f has no minimum: raise alpha, give a smaller step, "
         "set bounds, or use the default method, Auto."
@@ -62,6 +63,13 @@ class Differences(Solver):
 
     def parts(self) -> dict[str, Stateful]:
         return {"solver": self, "average": self._average}
+
+    def upgrade(self, state: State, version: int) -> State:
+        if version > 1:
+            return state
+        old = {"agent.solver._latest": "agent.solver.estimate"}
+        old["agent.solver._values"] = "agent.solver.values"
+        return {old.get(name, name): value for name, value in state.items()}
 
     def _draw(self, rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
         """Return rows of r, K(r) and, for the two-point methods, a direction z."""

@@ -55,7 +55,7 @@ class Network(ABC):
         self.overshoots = outline.negative or gossip.rounds > 1
         self.waited = 0.0
         self._momenta = _chebyshev(outline.rho, gossip.rounds)
-        self._luck = None
+        self._luck, self._luck_step = None, -1
         if gossip.drop > 0 and len(links):
             distinct, self._ends = np.unique(links, return_inverse=True)
             self._luck = Stream(
@@ -63,8 +63,12 @@ class Network(ABC):
             )
 
     def mix(self, t: int, u: Floats) -> Floats:
-        """Return W u for step `t`, or the Chebyshev polynomial of W for several rounds."""
-        if self._luck is not None:
+        """Return W u for step `t`, or the Chebyshev polynomial of W for several rounds.
+
+        Rows may have any width. Each width keeps buffers of its own, so a run should use few.
+        """
+        if self._luck is not None and t != self._luck_step:
+            self._luck_step = t
             self._keep(self._luck.at(t)[self._ends, 0] >= self.gossip.drop)
         x = self._average(u)
         for momentum in self._momenta:

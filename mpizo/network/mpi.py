@@ -1,6 +1,7 @@
 """One agent on one MPI rank. Everything here is a neighbourhood collective."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
@@ -11,6 +12,26 @@ from mpizo.basics.arrays import Bools, Floats
 from mpizo.network.base import Gossip, Network
 from mpizo.network.layout import Row
 from mpizo.network.waiting import Waiter
+
+_NARROW = 1024  # Up to this width, NumPy multiplies arrays of one shape much the fastest.
+
+
+class _Channel:
+    """The buffers and the request that exchange rows of one width."""
+
+    def __init__(self, weights: Floats, width: int) -> None:
+        self.weights = weights[:, None].repeat(width if width <= _NARROW else 1, axis=1)
+        self.blocks = np.zeros((len(weights), width))
+        self.inbox, self.outbox = self.blocks[:-1], self.blocks[-1:]
+        self.request: MPI.Prequest | None = None
+
+    def persist(self, graph: MPI.Distgraphcomm) -> None:
+        self.request = graph.Neighbor_allgather_init(self.outbox, self.inbox)
+
+    def close(self) -> None:
+        if self.request is not None:
+            self.request.Free()
+        self.request = None
 
 
 class MpiNetwork(Network):
@@ -24,55 +45,58 @@ class MpiNetwork(Network):
         self._whom = f"its neighbours ({', '.join(map(str, neighbours))})"
         # Without reordering, ranks keep their numbers, and blocks arrive in the order given.
         self._graph = comm.Create_dist_graph_adjacent(neighbours, neighbours, reorder=False)
-        # At full width, since NumPy multiplies arrays of one shape fastest.
-        self._weights = np.append(row.weights, row.own_weight)[:, None].repeat(dim, axis=1)
-        self._blocks = np.zeros((len(neighbours) + 1, dim))
-        self._inbox, self._outbox = self._blocks[:-1], self._blocks[-1:]
-        self._exchange = self._persistent_exchange()
+        self._weights = np.append(row.weights, row.own_weight)
+        self._channels: dict[int, _Channel] = {}
+        first = self._channels[dim] = _Channel(self._weights, dim)
+        with suppress(NotImplementedError):
+            first.persist(self._graph)
+        # Persistent requests are used only if every rank's MPI can make one.
+        self._persistent = self._graph.allreduce(first.request is not None, op=MPI.LAND)
+        if not self._persistent:
+            first.close()
         children = row.children.tolist()
         self._nobody = [0] * len(neighbours)
         self._parent = [int(other == row.parent) for other in neighbours]
         self._children = [int(other in children) for other in neighbours]
         self._nothing = [np.empty(1), self._nobody, self._nobody, MPI.DOUBLE]
 
-    def _persistent_exchange(self) -> MPI.Prequest | None:
-        """Return the persistent request, if every rank's MPI can make one."""
-        try:
-            request = self._graph.Neighbor_allgather_init(self._outbox, self._inbox)
-        except NotImplementedError:
-            request = None
-        if self._graph.allreduce(request is not None, op=MPI.LAND):
-            return request
-        if request is not None:
-            request.Free()
-        return None
-
     def close(self) -> None:
-        """Free the request and the communicator. Every rank must call this."""
-        if self._exchange is not None:
-            self._exchange.Free()
+        """Free the requests and the communicator. Every rank must call this."""
+        for channel in self._channels.values():
+            channel.close()
         self._graph.Free()
 
+    def _open(self, width: int) -> _Channel:
+        channel = self._channels[width] = _Channel(self._weights, width)
+        if self._persistent:
+            # Making the request may block, and spin for as long as the slowest rank's queries.
+            self.waited += self._waiter.wait(self._graph.Ibarrier().Test, self._whom, idle=True)
+            channel.persist(self._graph)
+        return channel
+
     def _average(self, u: Floats) -> Floats:
-        self._outbox[...] = u
+        channel = self._channels.get(u.size) or self._open(u.size)
+        channel.outbox[...] = u
         request: MPI.Request
-        if self._exchange is None:
-            request = self._graph.Ineighbor_allgather(self._outbox, self._inbox)
+        if channel.request is None:
+            request = self._graph.Ineighbor_allgather(channel.outbox, channel.inbox)
         else:
-            request = self._exchange
+            request = channel.request
             request.Start()
         if not request.Test():
             self.waited += self._waiter.wait(request.Test, self._whom)
         # Not a BLAS product: this adds the rows in order, as the sparse W of `simulate` does.
-        terms = self._weights * self._blocks
+        terms = channel.weights * channel.blocks
         if u.size == 1:  # NumPy would sum a single column in pairs.
             return np.add.accumulate(terms)[-1:]
         return np.asarray(np.add.reduce(terms, 0, keepdims=True))
 
     def _keep(self, up: Bools) -> None:
         weights = self._row.weights
-        self._weights[:-1] = (weights * up)[:, None]
+        self._weights[:-1] = weights * up
         self._weights[-1] = self._row.own_weight + np.add.accumulate(weights * ~up)[-1]
+        for channel in self._channels.values():
+            channel.weights[...] = self._weights[:, None]
 
     def agree(self, values: Floats, decide: Callable[[Floats], Floats], size: int) -> Floats:
         total = self._climb(values[0], np.add)

@@ -10,7 +10,8 @@ import numpy as np
 from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 
-Objective: TypeAlias = Callable[[Floats], Any]
+Objective: TypeAlias = Callable[..., Any]
+"""Takes a point, and a seed if the run has `seeds`."""
 
 LARGEST = 1e150
 """A value this large counts as infinite, since its square would overflow."""
@@ -24,18 +25,19 @@ class External(ABC):
     """An objective outside this process, which raises `QueryError` when a query fails."""
 
     @abstractmethod
-    def prepare(self, seed: int, calls: int, abandoned: Callable[[], bool]) -> None:
-        """Get ready for a step's queries.
+    def evaluate(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
+        """Return the value at `x`.
 
         Args:
-            seed: the run's seed.
-            calls: how many queries this agent has made, so that each can have a seed of its own.
+            seed: this query's seed.
+            worker: from 0; no other query of this agent that is running has the same. With
+                several workers, calls come from several threads at once.
             abandoned: true once the step is given up; a running query should then end at once.
         """
 
     @abstractmethod
     def __call__(self, x: Floats) -> float:
-        """Return the value at `x`."""
+        """Return the value at `x`, outside a run."""
 
 
 def as_value(returned: Any) -> float:

@@ -1,6 +1,5 @@
 """An external program as the objective."""
 
-import functools
 import math
 import re
 import shlex
@@ -12,8 +11,8 @@ from pathlib import Path
 from typing import ClassVar, Self
 
 from mpizo.basics.arrays import Floats
-from mpizo.basics.streams import Purpose, generator
 from mpizo.errors import InputError
+from mpizo.oracle.seeds import query_seed
 from mpizo.oracle.values import LARGEST, External, QueryError
 from mpizo.programs.paths import anchor
 from mpizo.programs.process import Ending, Runner
@@ -28,8 +27,6 @@ _MOST_DOUBLINGS = 2
 
 _RERUNS = 2
 _MOST_REPORTS = 4
-_LARGEST_SEED = 2**31 - 1
-_GOLDEN_STRIDE = 1_327_217_885
 
 # Fortran writes D or Q for the exponent, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[deq]([-+]?\d+)|([-+]\d{3}))?", re.I | re.A)
@@ -94,8 +91,12 @@ class Command(External):
         self._seed, self._calls, self._abandoned = seed, calls, abandoned
 
     def __call__(self, x: Floats) -> float:
-        words = self._template.fill(x, query_seed(self._seed, self._agent, self._calls))
+        seed = query_seed(self._seed, self._agent, self._calls)
         self._calls += 1
+        return self.evaluate(x, seed, 0, self._abandoned)
+
+    def evaluate(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
+        words, self._abandoned = self._template.fill(x, seed), abandoned
         limit = self._limit()
         for _ in range(1 + _RERUNS):
             start = time.monotonic()
@@ -144,27 +145,6 @@ class Command(External):
             f"a query of agent {self._agent} failed in {self._workdir}; later failures are only "
             f"counted. {message}"
         )
-
-
-def query_seed(seed: int, agent: int, call: int) -> int:
-    """Return the seed of an agent's query, from 1 to 2^31 - 1.
-
-    Random draws would repeat within some 50,000 queries, and consecutive numbers start weak
-    generators on related streams. So agents count from places far apart, and a permutation that
-    depends on the run's seed scatters the counts.
-    """
-    number = 1 + (agent * _GOLDEN_STRIDE + call) % _LARGEST_SEED
-    while True:
-        for key in _keys(seed):
-            number = (number ^ key) * _GOLDEN_STRIDE & _LARGEST_SEED
-            number ^= number >> 15
-        if number:
-            return number
-
-
-@functools.lru_cache(maxsize=1)
-def _keys(seed: int) -> tuple[int, ...]:
-    return tuple(generator(seed, Purpose.PROGRAM).integers(2**31, size=4).tolist())
 
 
 def read_value(output: bytes) -> float:

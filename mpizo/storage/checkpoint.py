@@ -17,9 +17,18 @@ from mpizo.basics.arrays import State
 from mpizo.basics.files import replacing
 from mpizo.errors import InputError
 
-VERSION = 1
+VERSION = 2
 LATEST, PREVIOUS = "checkpoint.npz", "checkpoint.previous.npz"
+UNSET = "not set"
+"""What a checkpoint has for a setting that it does not name."""
 _LARGEST_BYTES = 2**33
+_RENAMED_SINCE_1 = {
+    "agent.oracle._streak": "agent.oracle.streak",
+    "agent.oracle._last_lost": "agent.oracle.last_lost",
+    "shared.history._rows": "shared.history.rows",
+    "shared.history._next": "shared.history.next",
+    "shared.history._regret": "shared.history.regret",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,11 +37,13 @@ class Checkpoint:
     problem: Mapping[str, str]
     """The settings that a resumed run must share, each as short text."""
     state: State
+    version: int = VERSION
+    """That of the file. The solver's part of an earlier one is still to be upgraded."""
 
     def require(self, problem: Mapping[str, str], folder: Path, waived: Collection[str]) -> None:
         """Refuse to continue a run of another problem."""
         for name, now in problem.items():
-            then = self.problem.get(name, "not set")
+            then = self.problem.get(name, UNSET)
             if then != now and name not in waived:
                 raise InputError(
                     f"The checkpoint in {folder} is of another run: {name} was {then} and is now "
@@ -93,7 +104,10 @@ def _read(path: Path) -> Checkpoint | None:
             header = json.loads(archive["header"].tobytes())
             if header["version"] <= VERSION:
                 state = {name: archive[name] for name in header["arrays"]}
-                return Checkpoint(int(header["seed"]), dict(header["problem"]), state)
+                if header["version"] == 1:
+                    state = {_RENAMED_SINCE_1.get(name, name): state[name] for name in state}
+                seed, version = int(header["seed"]), int(header["version"])
+                return Checkpoint(seed, dict(header["problem"]), state, version)
     except PermissionError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
     except Exception:  # A broken archive fails in zipfile, zlib, NumPy or json, in many ways.

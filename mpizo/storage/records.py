@@ -18,7 +18,7 @@ from mpizo.basics.text import decode, is_guessed, read_bytes, read_text
 from mpizo.errors import InputError
 from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, Tally
 
-VERSION = 1
+VERSION = 2
 RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
 HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
 JOB, RESOLVED_JOB = "job.toml", "job.resolved.toml"
@@ -28,6 +28,7 @@ _LARGEST_BYTES = 2**28
 _LARGEST_JOB_BYTES = 2**22
 _FIELDS = [field.name for field in fields(Result) if field.name != "history"]
 _AGENT_COLUMNS = ["agent", "node", *(field.name for field in fields(Tally))]
+_AGENT_COLUMNS_1 = _AGENT_COLUMNS[:8]
 _NETWORK_COLUMNS = ["agent", "neighbour", "weight"]
 # A spreadsheet would run such text as a formula. An apostrophe in front prevents that.
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
@@ -203,7 +204,8 @@ def read_run(folder: Path) -> Run:
         result = _result(record, dict(zip(header, columns, strict=True)))
 
         path = folder / AGENTS
-        tallies = [_tally(*row[2:]) for row in _read_table(path, _AGENT_COLUMNS)[1:]]
+        rows = _read_table(path, _AGENT_COLUMNS, _AGENT_COLUMNS_1)[1:]
+        tallies = [_tally(*row[2:]) for row in rows]
         if len(tallies) != result.agents:
             raise ValueError(f"it has {len(tallies)} rows for {result.agents} agents")
 
@@ -248,7 +250,7 @@ def _read_record(folder: Path) -> tuple[str, dict[str, Any]]:
     return text, record
 
 
-def _read_table(path: Path, header: Sequence[str] | None = None) -> list[list[str]]:
+def _read_table(path: Path, *headers: Sequence[str]) -> list[list[str]]:
     import csv
 
     try:
@@ -257,8 +259,8 @@ def _read_table(path: Path, header: Sequence[str] | None = None) -> list[list[st
         raise ValueError(error) from None
     if not rows or any(len(row) != len(rows[0]) for row in rows):
         raise ValueError("it is empty, or a row is cut short")
-    if header is not None and rows[0] != header:
-        raise ValueError(f"its columns are not {', '.join(header)}")
+    if headers and rows[0] not in headers:
+        raise ValueError(f"its columns are not {', '.join(headers[0])}")
     return rows
 
 
@@ -278,6 +280,8 @@ def _result(record: Mapping[str, Any], history: dict[str, Floats]) -> Result:
     values = {name: checked(name, int) for name in counts}
     values |= {"success": checked("success", bool), "message": checked("message", str)}
     values |= {name: float(array(name)) for name in ("fun", "rho")}
+    for name in ("fun_stderr", "gain", "gain_stderr"):  # Version 1 has none of them.
+        values[name] = None if record.get(name) is None else float(array(name))
     for name in ("warnings", "nodes", "variables"):
         values[name] = tuple(map(str, checked(name, list)))
     dim, agents = len(values["variables"]), values["agents"]
@@ -293,8 +297,12 @@ def _result(record: Mapping[str, Any], history: dict[str, Floats]) -> Result:
     )
 
 
-def _tally(queries: str, failures: str, lost: str, busy: str, idle: str, last: str) -> Tally:
+def _tally(
+    queries: str, failures: str, lost: str, busy: str, idle: str, last: str, *values: str
+) -> Tally:
     seconds = float(busy), float(idle)
     if not all(map(math.isfinite, seconds)):
         raise ValueError("a time is not finite")
-    return Tally(int(queries), int(failures), int(lost), *seconds, last.removeprefix("'"))
+    measured = (float(value) if value else None for value in values)
+    counts = int(queries), int(failures), int(lost)
+    return Tally(*counts, *seconds, last.removeprefix("'"), *measured)

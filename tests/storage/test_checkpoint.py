@@ -142,7 +142,7 @@ def test_with_no_sound_checkpoint_the_run_does_not_start_over(folder):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda header: header.update(version=2), "Upgrade mpizo"),
+        (lambda header: header.update(version=3), "Upgrade mpizo"),
         (lambda header: header["arrays"].remove("agent.run.x"), "lacks agent.run.x"),
     ],
 )

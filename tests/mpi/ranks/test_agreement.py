@@ -10,6 +10,7 @@ import pytest
 import mpizo
 from tests.runs import (
     PAPER,
+    Checking,
     assert_same,
     bowl,
     bowls,
@@ -148,3 +149,13 @@ def test_what_only_rank_0_can_see_is_refused_on_all(comm, folder):
         mpizo.simulate([sum] * (comm.size + 1), 0, budget=4, method=KERNEL, checkpoint=folder)
     with pytest.raises(mpizo.InputError, match="the number of agents was"):
         mpizo.minimize(**options)
+
+
+@pytest.mark.parametrize("drop", [0, 0.3])
+def test_mixes_of_two_widths_and_a_final_check_equal_the_simulation(comm, drop):
+    fs = [lambda x, seed, f=f: f(x) + seed / 2**38 for f in bowls(comm.size, [1])]
+    options = {"budget": 60, "method": Checking(), "graph": "ring", "rounds": 2, "drop": drop}
+    options |= {"seeds": "common", "seed": 0}
+    mine = mpizo.minimize(fs[comm.rank], [0], **options)
+    assert mine.gain is not None
+    assert_same(mine, mpizo.simulate(fs, [0], **options), skip=("x_local",))
