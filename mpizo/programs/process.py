@@ -5,24 +5,14 @@ import os
 import select
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from mpizo.programs import keeper
+from mpizo.programs.environment import clean_environment
 
-# A program that saw these would try to join our MPI world, or to spread over our allocation.
-_LAUNCHERS = (
-    *("PMI_", "PMI2_", "PMIX_", "OMPI_", "ORTE_", "PRTE_", "HYDRA_", "HYDI_", "PALS_", "MPIRUN_"),
-    *("MPI_LOCAL", "MPIR_CVAR_CH3_INTERFACE_", "MV2_COMM_WORLD_", "I_MPI_HYDRA_", "I_MPI_PMI"),
-    *("SLURM_", "PBS_NODEFILE", "PBS_ENVIRONMENT"),
-)
-_HARMLESS = (
-    *("SLURM_JOB_ID", "SLURM_JOB_NAME", "SLURM_ARRAY_", "SLURM_SUBMIT_DIR", "SLURM_TMPDIR"),
-    *("SLURM_CPUS_PER_TASK", "SLURM_CONF"),
-)
-_SEARCH_PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH")
 _GLANCE_MILLISECONDS = 50
 
 
@@ -47,22 +37,6 @@ class Ending:
     def interrupted(self) -> bool:
         """Whether a signal meant for the job may have cut it short. Shells report one as 128+n."""
         return self.signalled or any(self.status in (-n, 128 + n) for n in keeper.JOB_SIGNALS)
-
-
-def clean_environment(environment: Mapping[str, str]) -> dict[str, str]:
-    """Return the environment for a program that runs in another folder, outside our MPI world."""
-    clean = {
-        name: value
-        for name, value in environment.items()
-        if name.startswith(_HARMLESS) or not name.startswith(_LAUNCHERS)
-    }
-    for name in _SEARCH_PATHS:
-        if clean.get(name):
-            entries = clean[name].split(os.pathsep)
-            clean[name] = os.pathsep.join(
-                entry if entry[:1] in "/$" else str(Path(entry).absolute()) for entry in entries
-            )
-    return clean
 
 
 class Runner:

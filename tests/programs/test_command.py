@@ -17,7 +17,7 @@ from mpizo.errors import InputError
 from mpizo.oracle.values import QueryError
 from mpizo.programs import command as module
 from mpizo.programs.command import Command, read_value
-from mpizo.programs.process import clean_environment
+from mpizo.programs.environment import clean_environment
 from tests.programs.processes import wait_for, working_in
 
 X = np.array([1.5])
@@ -133,6 +133,14 @@ def test_the_launcher_is_hidden_from_the_program(shell, monkeypatch):
     monkeypatch.setenv("SLURM_JOB_ID", "4242")
     monkeypatch.setenv("LICENCE_SEATS", "4242")
     assert shell("env | grep -c =4242$")(X) == 2
+
+
+def test_the_users_own_mpi_settings_reach_the_program():
+    own = ["OMPI_CC", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "PRTE_MCA_rmaps_default_mapping_policy"]
+    own += ["OMPI_MCA_btl", "OMPI_MCA_orte_launch_agent", "PMIX_MCA_gds"]
+    launchers = ["OMPI_MCA_ess", "OMPI_MCA_orte_launch", "OMPI_MCA_orte_hnp_uri", "OMPI_COMMAND"]
+    launchers += ["OMPI_MCA_num_procs", "PRTE_LAUNCHED", "MPIZO_WORKERS"]
+    assert list(clean_environment(dict.fromkeys(own + launchers, "1"))) == own
 
 
 def test_relative_search_paths_survive_the_change_of_folder(tmp_path, monkeypatch):
