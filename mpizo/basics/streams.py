@@ -23,6 +23,8 @@ class Purpose(enum.IntEnum):
     LINKS = 2
     FRAMES = 3
     PROGRAM = 4
+    SCOUTS = 16
+    ROUNDING = 17
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> "np.random.Generator":

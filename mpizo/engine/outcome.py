@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats
+from mpizo.basics.arrays import Floats, Ints
 from mpizo.engine.supervisor import Supervisor
 from mpizo.graphs.topology import Topology
 from mpizo.methods.base import Context, Solver
@@ -49,17 +49,19 @@ def conclude(
     ]
     gathered = world.gather((here, own, oracle.fault))
     tallies = [tally for part, _, _ in gathered for tally in part]
+    penalties = world.gather((oracle.penalties.found, oracle.penalties.hits))
 
     verdict = None
     if topology is not None:
         faults = [fault for _, _, fault in gathered]
-        doubts = [doubt for doubt in (_too_patchy(tallies), answer.fault) if doubt]
+        found, hits = (np.concatenate(part) for part in zip(*penalties, strict=True))
+        doubts = [doubt for doubt in (_too_patchy(tallies, hits), answer.fault) if doubt]
         if supervisor.status != STOPPED:  # A stopped run may yet come right, so it stays resumable.
             faults += doubts
         fault = next((fault for fault in faults if fault), "")
         nfev = max(tally.queries for tally in tallies)
         status, ending = _ending(supervisor, fault, nfev)
-        doubts += [*_failure_note(tallies), *answer.warnings]
+        doubts += [*_penalty_note(found), *_failure_note(tallies), *answer.warnings]
         warnings = (*notes, *(() if fault else doubts))
         failures = sum(tally.failures for tally in tallies)
         verdict = (status, ending, warnings, nfev, failures, topology.names)
@@ -115,15 +117,26 @@ def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:
     return FINISHED, f"Finished the budget: {spent}."
 
 
-def _too_patchy(tallies: list[Tally]) -> str:
+def _too_patchy(tallies: list[Tally], penalised: Ints) -> str:
+    """A penalty region is part of the problem, so its queries do not count."""
     for agent, tally in enumerate(tallies):
-        if tally.lost > tally.queries - tally.failures:
+        if tally.lost - penalised[agent] > tally.queries - tally.failures:
             return (
                 f"Most of agent {agent}'s queries failed ({tally.failures:,} of {tally.queries:,} "
                 "gave NaN or an error), so the answer means little. Mend the objective, or set "
                 f"bounds that keep it where it is defined. The last time, {tally.last_failure}"
             )
     return ""
+
+
+def _penalty_note(found: Floats) -> list[str]:
+    values = [f"{value:.10g}" for value in np.unique(found[~np.isnan(found)])[:8]]
+    if not values:
+        return []
+    return [
+        f"The objective returned exactly {' or '.join(values)} at several points, far from its "
+        "other values. That was taken for a penalty, and those queries for failed ones."
+    ]
 
 
 def _failure_note(tallies: list[Tally]) -> list[str]:

@@ -24,7 +24,10 @@ from mpizo.result import FAILED, FINISHED, STOPPED, Intermediate
 _CONFER_SECONDS = 0.25
 _WORTH_A_COPY_SECONDS = 0.02
 _STAGE = 0.6
-_NEW_SINCE_1 = ("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length")
+_NEW_SINCE_1 = (
+    *("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length"),
+    *("agent.recovery.working", "shared.recovery.stranded", "agent.penalties."),
+)
 
 
 class Supervisor(Stateful):
@@ -47,7 +50,7 @@ class Supervisor(Stateful):
         self._solver, self._context, self._settings = solver, context, settings
         self._terms, self._stop = terms, stop
         self.history = History(solver, context, settings.gap)
-        self.parts = {"run": self, "oracle": context.oracle, "history": self.history}
+        self.parts = {"run": self, "history": self.history} | context.oracle.parts()
         self.parts |= solver.parts()
         m = len(context.network.local)
         self.t, self.x, self.waited = 0, np.tile(context.space.start, (m, 1)), np.zeros(m)
@@ -94,6 +97,8 @@ class Supervisor(Stateful):
         oracle, network, now = self._context.oracle, self._context.network, time.monotonic()
         fallback, self._fallback = self._fallback, None
         self.t, self.x = t, x
+        if t == 1 and self._interval:
+            self._review_first_step()
         own = [
             bool(oracle.fault),
             oracle.halted,
@@ -140,6 +145,14 @@ class Supervisor(Stateful):
         else:
             self.idle = self.status == FINISHED and not self._interval
         return not ending
+
+    def _review_first_step(self) -> None:
+        """Share whether any agent's objective works. The agents always confer after one step."""
+        oracle = self._context.oracle
+        own = [len(oracle.recovery.silent) < len(oracle.calls), oracle.recovery.stranded]
+        works, stranded = self._context.network.highest(np.array(own, dtype=float)).tolist()
+        oracle.recovery.stranded = bool(stranded)
+        oracle.give_up_on_silent(anyone_works=bool(works))
 
     def _commit(self) -> bool:
         """Write a checkpoint, if the run has any, and return whether all is well."""
@@ -198,7 +211,7 @@ class Supervisor(Stateful):
         """Continue from the state in a checkpoint of that format version."""
         fresh = capture(self.parts)
         if version == 1:
-            state = {key: fresh[key] for key in _NEW_SINCE_1} | state
+            state = {key: fresh[key] for key in fresh if key.startswith(_NEW_SINCE_1)} | state
         state = self._solver.upgrade(state, version)
         if missing := sorted(fresh.keys() - state.keys()):
             raise InputError(

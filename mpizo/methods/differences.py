@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, State
+from mpizo.basics.arrays import Bools, Floats, State
 from mpizo.basics.state import Names, Stateful
 from mpizo.basics.streams import Purpose, Stream
 from mpizo.methods.averages import Average
@@ -106,9 +106,25 @@ class Differences(Solver):
             g = np.where(np.isnan(g), self._latest, g)
             y = np.where(np.isnan(y), self._values, y)
         self._latest = g
+        if (penalised := self._context.oracle.penalised) is not None:
+            g = self._turn_away(t, x, g, penalised, draws[:, :1], draws[:, 2:])
         if t < _RECENT or t % 4 == 1:  # The values are only for show, so a sample of steps will do.
             self._values += (y - self._values) * (_RECENT / (t + _RECENT - 1))
         return g
+
+    def _turn_away(
+        self, t: int, x: Floats, g: Floats, penalised: Bools, r: Floats, z: Floats
+    ) -> Floats:
+        """Return estimates that lead away from penalties, which old ones would lead into."""
+        side = (penalised[:, ::2] * 1.0 - penalised[:, 1::2]) * np.sign(r)
+        if self._recipe.sphere:
+            away = side * z * np.sqrt((g * g).sum(axis=1, keepdims=True))
+        else:
+            away = side * np.abs(g)
+        g = np.where(penalised[:, ::2] | penalised[:, 1::2], away, g)
+        # With penalties all round, the step leads towards a point that has worked.
+        back, eta = np.nan_to_num(x - self._context.oracle.working), self._recipe.step(t)
+        return np.where(penalised.all(axis=1, keepdims=True), back / eta, g) if eta else g
 
     def _query(self, t: int, x: Floats, centre: Floats, offset: float | Floats) -> Floats:
         """Return the values at centre + offset, then centre - offset: at once or axis by axis."""

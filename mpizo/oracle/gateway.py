@@ -2,50 +2,31 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import islice
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.arrays import Bools, Floats, Ints
 from mpizo.basics.state import Names, Stateful
 from mpizo.domains.space import Space
-from mpizo.oracle.noise import Noise, NoiseSource
+from mpizo.oracle.batch import Batch
+from mpizo.oracle.batch import Probes as Probes
+from mpizo.oracle.batch import Terms as Terms
+from mpizo.oracle.noise import NoiseSource
+from mpizo.oracle.penalties import Penalties
+from mpizo.oracle.recovery import FIRST_CHANCES, MOST_EXTRA, STREAK, Recovery
 from mpizo.oracle.seeds import leaders, query_seed, query_seeds
 from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_value, as_values
 
-Probes: TypeAlias = Callable[[slice, slice], Floats]
-"""Builds a new (agents, 2 * pairs, d) array of points for some agents and some of a step's pairs.
-
-Points are built on demand: 2d of them do not fit in memory at large d, and the objective may keep
-or change the ones that it is given.
-"""
-
 _CHUNK = 2**18
-_STREAK = 24  # Failed calls in a row that raise the question whether anything still works.
-_LAST_CHANCES = 6
+# Ordinary values are looked at in the first few steps, and then only in a sample of steps.
+_FIRST_LOOKS, _LOOK_EVERY = 4, 64
 # Final checks number their queries from here, so that they share no noise or seed with any step.
 # It is a whole number of the periods of every noise model, and half way round the seeds.
 _CHECKS_FROM = 1000 * (2**30 + 2**30 // 1000)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Terms:
-    """How the objective is queried."""
-
-    budget: int
-    cost: int
-    """The queries of one step."""
-    retries: int = 2
-    vectorized: bool = False
-    noise: Noise | None = None
-    seed: int = 0
-    seeds: str | None = None
-    reserve: int = 0
-    """The queries that are kept back for the final check."""
 
 
 class Oracle(Stateful):
@@ -58,17 +39,14 @@ class Oracle(Stateful):
         failures: those among them that gave no finite value.
         lost: the queries that had no value even after their retries.
         patchy: whether the last step lost any.
+        penalised: which of its queries returned a penalty; None if none did.
         reasons: why each agent's latest failure happened, if it had one.
         fault: why the run cannot go on, or "".
         halted: when set, the objective is left alone and every query is lost.
         promised: the last step that all agents are bound to make. No retry spends its queries.
     """
 
-    per_agent: ClassVar[Names] = {
-        **{name: name for name in ("calls", "checks", "failures", "lost", "seconds")},
-        "streak": "_streak",
-        "last_lost": "_last_lost",
-    }
+    per_agent = ("calls", "checks", "failures", "lost", "seconds")
     shared: ClassVar[Names] = {"promised": "promised", "check_length": "_check_length"}
 
     def __init__(
@@ -88,13 +66,33 @@ class Oracle(Stateful):
         self._lower, self._upper = np.full(shape, space.lower), np.full(shape, space.upper)
         self.checks, self._check_length = np.zeros(m, int), 0
         self._allowance: int | None = None
-        self._seeds: Ints = np.zeros((m, 0), np.int64)
+        self._batch = batch = Batch()
+        batch.seeds = np.zeros((m, 0), np.int64)
+        self._sign = -1.0 if terms.maximize else 1.0
+        self.penalties = Penalties(m)
+        self.recovery = Recovery(self._attempt, batch, space, agents, terms.retries, terms.seed)
+        self.penalised: Bools | None = None
+        self._hopeless: dict[int, bool] = {}
         self._costs = np.full(m, terms.cost)
-        self.calls, self.failures, self.lost, self._streak, self._last_lost = np.zeros((5, m), int)
+        self.calls, self.failures, self.lost = np.zeros((3, m), int)
         self.seconds = np.zeros(m)
         self.reasons: dict[int, str] = {}
         self.fault, self.promised = "", 0
         self.patchy = self.halted = False
+
+    def parts(self) -> dict[str, Stateful]:
+        """Return all that a checkpoint must hold, by name."""
+        return {"oracle": self, "recovery": self.recovery, "penalties": self.penalties}
+
+    @property
+    def penalty(self) -> Floats:
+        """The first penalty that each agent has recognised, as methods would see it, or NaN."""
+        return self.penalties.found[:, 0]
+
+    @property
+    def working(self) -> Floats:
+        """A point where each agent's objective has worked lately, or NaN."""
+        return self.recovery.working
 
     def _cut(self, count: int) -> list[tuple[slice, slice]]:
         """Return the agents and pairs of each chunk of a batch."""
@@ -156,11 +154,12 @@ class Oracle(Stateful):
             chunks, number = self._cut(count), self._checks_from + self._check_length
             self._allowance -= count
             self._check_length += count
+        batch = self._batch
+        batch.t, batch.x, batch.probes, batch.number, batch.count = t, x, probes, number, count
         if self._seeded:
-            self._seeds = self._draw_seeds(number, count, groups)
+            batch.seeds = self._draw_seeds(number, count, groups)
         self.calls += self._costs if count == cost else count
-        self.patchy = False
-        self._step = (t, x, probes, number)
+        self.patchy, self.penalised = False, None
         ask = self._ask_all if self._terms.vectorized else self._ask_each
         values = np.empty((len(x), count))
         for agents, pairs in chunks:
@@ -170,7 +169,15 @@ class Oracle(Stateful):
                 start = time.perf_counter()
                 values[i, first:end] = ask(i, first, points[i - agents.start])
                 self.seconds[i] += time.perf_counter() - start
-        if self._noise is not None and count:
+        if not count:
+            return values
+        if self._terms.maximize:
+            np.negative(values, out=values)
+        sizes = np.abs(values)
+        look = t <= _FIRST_LOOKS or t % _LOOK_EVERY == 0
+        if look or not sizes.item(sizes.argmax()) <= self.penalties.least_alarm:
+            self._screen(values, sizes, look)
+        if self._noise is not None:
             values += self._noise.values(number, count, x)
         return values
 
@@ -207,38 +214,39 @@ class Oracle(Stateful):
     def _ask_each(self, i: int, first: int, points: Floats) -> list[float]:
         f, least, most = self._objectives[i], -LARGEST, LARGEST
         values: list[float] = []
+        silent = self.recovery.silent
         if self._seeded:
 
             def f(point: Floats) -> Any:
-                return self._call(i, point, self._seeds[i, first + len(values) :])
+                return self._call(i, point, self._batch.seeds[i, first + len(values) :])
 
         # With a count, the loop ends without the IndexError that ends an array's own iteration.
         for point in islice(points, len(points)):
-            if self.halted:
+            if self.halted or (silent and i in silent):
                 return values + self._skip(i, len(points) - len(values))
             try:
                 value = f(point)
             except QueryError as error:
-                value = self._recover(i, first + len(values), str(error))
+                value = self._recover(i, first + len(values), error)
             else:
                 value = float(value if isinstance(value, float) else as_value(value))
                 if not least < value < most:
-                    value = self._recover(i, first + len(values), f"it returned {value}")
+                    value = self._recover(i, first + len(values), value)
             values.append(value)
         return values
 
     def _ask_all(self, i: int, first: int, points: Floats) -> Floats | list[float]:
-        if self.halted:
+        if self.halted or i in self.recovery.silent:
             return self._skip(i, len(points))
         values = as_values(
-            self._call(i, points, self._seeds[i, first : first + len(points)]),
+            self._call(i, points, self._batch.seeds[i, first : first + len(points)]),
             len(points),
             vectorized=True,
         )
         sizes = np.abs(values)
         if not sizes[sizes.argmax()] < LARGEST:
             for k in np.flatnonzero(~(sizes < LARGEST)).tolist():
-                values[k] = self._recover(i, first + k, f"it returned {values[k]}")
+                values[k] = self._recover(i, first + k, values.item(k))
         return values
 
     def _skip(self, i: int, count: int) -> list[float]:
@@ -246,68 +254,113 @@ class Oracle(Stateful):
         self.patchy = True
         return [math.nan] * count
 
-    def _recover(self, i: int, k: int, reason: str) -> float:
-        """Retry agent `i`'s failed query `k`. Return NaN if it stays lost."""
-        _, x, probes, number = self._step
-        retries = self._terms.retries
+    def _screen(self, values: Floats, sizes: Floats, everyone: bool) -> None:
+        """Turn penalties into lost queries."""
+        batch = self._batch
+        alarmed = (sizes > self.penalties.alarm[:, None]).any(axis=1)
+        for i in np.flatnonzero(everyone | alarmed).tolist():
+            row = values[i]
+            penalised, working = self.penalties.inspect(i, row, batch)
+            if penalised.any():
+                if self.penalised is None:
+                    self.patchy, self.penalised = True, np.zeros(values.shape, bool)
+                self.penalised[i] = penalised
+                self.reasons[i] = f"it returned {self._sign * row[penalised][-1]}"
+                self.failures[i] += (np.abs(row[penalised]) < LARGEST).sum()  # Others are counted.
+                self.lost[i] += penalised.sum()
+                self.penalties.hits[i] += penalised.sum()
+                row[penalised] = np.nan
+            if working.any():
+                self.working[i] = batch.point(i, int(np.where(working, row, np.inf).argmin()))
+            for k in np.flatnonzero(penalised).tolist():
+                self._count_loss(i, k, penalty=True)
+        self.penalties.restored()
+
+    def _note_failure(self, i: int, cause: QueryError | float) -> None:
         self.failures[i] += 1
-        self.reasons[i] = reason
-        agent, pair = slice(i, i + 1), slice(k // 2, k // 2 + 1)
-        value = self._insist(
-            i, k, probes(agent, pair)[0, k % 2], range(retries), paired=self.common
-        )
+        error = cause if isinstance(cause, QueryError) else QueryError(f"it returned {cause}")
+        self.reasons[i] = str(error)
+        self._hopeless[i] = self._hopeless.get(i, True) and error.hopeless
+
+    def _recover(self, i: int, k: int, cause: QueryError | float) -> float:
+        """Retry agent `i`'s failed query `k`. Return NaN if it stays lost."""
+        self._note_failure(i, cause)
+        huge = isinstance(cause, float) and self.penalties.note_huge(i, self._sign * cause)
+        unproven = self._batch.number == 0 and self.lost[i] == k
+        if i in self.recovery.silent:
+            value = math.nan
+        elif unproven:
+            value = self.recovery.retry_first(i, k, int(self.failures[i]))
+        else:
+            value = self.recovery.retry(i, k)
         if not math.isnan(value):
             return value
+        if huge and (self.recovery.has_worked(i) or self.lost[i] < self._batch.number + k):
+            assert isinstance(cause, float)
+            return cause  # `_screen` takes it for a penalty.
         self.patchy = True
         self.lost[i] += 1
-        if self._allowance is not None:
-            return math.nan
-        number += k
-        self._streak[i] = self._streak[i] + 1 if number == self._last_lost[i] + 1 else 1
-        self._last_lost[i] = number
-        if self._streak[i] * (1 + self._terms.retries) >= _STREAK and not self.halted:
-            # Probes may only have reached past where the objective is defined. If the iterate
-            # itself has no value either, nothing is to be gained by going on.
-            self._streak[i] = 0
-            tries = range(retries, retries + _LAST_CHANCES)
-            if self._spare(i) > 0 and math.isnan(self._insist(i, k, x[i], tries, paired=False)):
+        if i not in self.recovery.silent:
+            self._count_loss(i, k, penalty=False)
+        return math.nan
+
+    def _count_loss(self, i: int, k: int, *, penalty: bool) -> None:
+        checking = self._allowance is not None
+        if checking or not self.recovery.is_broken(i, k, penalty=penalty) or self.halted:
+            return
+        where = "even at a point where it had worked"
+        if not penalty:
+            where = "with no finite value (NaN or an error) at or around its iterate"
+        hint = ""
+        if self.recovery.stranded and self.recovery.has_worked(i):
+            point = np.array2string(self._space.present(self.working[i]), separator=", ")
+            hint = f"It did work at {point}, which may be a better start. "
+        self.fail(
+            f"Agent {self._agents[i]}'s objective failed over {STREAK - 1} times in a row, "
+            f"{where}. Mend the objective, or set bounds that keep it where it is defined. "
+            f"{hint}The last time, {self.reasons[i]}"
+        )
+
+    def give_up_on_silent(self, *, anyone_works: bool) -> None:
+        """End the run if it is not set up right. The agents settle that after the first step."""
+        for i in sorted(self.recovery.silent):
+            if self._hopeless[i] or not anyone_works:
                 self.fail(
-                    f"Agent {self._agents[i]}'s objective failed over {_STREAK - 1} times in a "
-                    "row, with no finite value (NaN or an error) at or around its iterate. Mend "
-                    "the objective, or set bounds that keep it where it is defined. "
+                    f"Agent {self._agents[i]}'s objective has never worked: its first "
+                    f"{FIRST_CHANCES} calls, at the start and far from it, all gave NaN or an "
+                    f"error. Mend it, or start where it is defined. "
                     f"The last time, {self.reasons[i]}"
                 )
-        return math.nan
+        self.recovery.silent.clear()
 
     def _spare(self, i: int) -> int:
         """Return the queries that agent `i` has left beyond this step and those promised."""
         if self._allowance is not None:
             return self._terms.budget - int(self.calls[i]) - self._allowance
-        return int(self.room()[i]) - max(self.promised - self._step[0], 0) * self._terms.cost
+        return int(self.room()[i]) - max(self.promised - self._batch.t, 0) * self._terms.cost
 
-    def _insist(self, i: int, k: int, point: Floats, tries: range, *, paired: bool) -> float:
-        """Query one point for query `k` until it has a value, while the budget has room.
+    def _attempt(self, i: int, k: int, point: Floats, attempt: int) -> float | None:
+        """Make a further try for query `k`, if the budget has room.
 
-        A value that will be compared as `paired` must keep its seed. Any other try gets a new
-        one, counted backwards from where the agent's first tries begin.
+        A retry's value will be compared with those of its group, so it keeps a common seed. Any
+        other try gets a new one, counted backwards from where the agent's first tries begin.
         """
-        vectorized = self._terms.vectorized
-        for attempt in tries:
-            if self.halted or self._spare(i) <= 0:
-                break
-            self.calls[i] += 1
-            points = self._admit(point[None].copy())
-            seeds = self._seeds[i, k : k + 1]
-            if self._seeded and not paired:
-                count = (self._step[3] + k) * (self._terms.retries + _LAST_CHANCES) + attempt
-                seeds = np.array([query_seed(self._terms.seed, self._agents[i], -1 - count)])
-            try:
-                returned = self._call(i, points if vectorized else points[0], seeds)
-                value = float(as_values(returned, 1, vectorized)[0])
-                if abs(value) < LARGEST:
-                    return value
-                self.reasons[i] = f"it returned {value}"
-            except QueryError as error:
-                self.reasons[i] = str(error)
-            self.failures[i] += 1
+        if self.halted or self._spare(i) <= 0:
+            return None
+        terms, retry = self._terms, attempt <= self._terms.retries
+        self.calls[i] += 1
+        points = self._admit(point[None].copy())
+        seeds = self._batch.seeds[i, k : k + 1]
+        if self._seeded and not (retry and self.common):
+            count = (self._batch.number + k) * (terms.retries + MOST_EXTRA) + attempt
+            seeds = np.array([query_seed(terms.seed, self._agents[i], -count)])
+        try:
+            returned = self._call(i, points if terms.vectorized else points[0], seeds)
+        except QueryError as error:
+            self._note_failure(i, error)
+            return math.nan
+        value = float(as_values(returned, 1, terms.vectorized)[0])
+        if abs(value) < LARGEST and (retry or self._sign * value not in self.penalties.found[i]):
+            return value
+        self._note_failure(i, value)
         return math.nan

@@ -18,7 +18,15 @@ LARGEST = 1e150
 
 
 class QueryError(Exception):
-    """One query gave no value. The message says why."""
+    """One query gave no value. The message says why.
+
+    Attributes:
+        hopeless: whether the cause cannot depend on the point, as when a program is missing.
+    """
+
+    def __init__(self, message: str = "", hopeless: bool = False) -> None:
+        super().__init__(message)
+        self.hopeless = hopeless
 
 
 class External(ABC):

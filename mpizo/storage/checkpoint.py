@@ -23,8 +23,8 @@ UNSET = "not set"
 """What a checkpoint has for a setting that it does not name."""
 _LARGEST_BYTES = 2**33
 _RENAMED_SINCE_1 = {
-    "agent.oracle._streak": "agent.oracle.streak",
-    "agent.oracle._last_lost": "agent.oracle.last_lost",
+    "agent.oracle._streak": "agent.recovery.streak",
+    "agent.oracle._last_lost": "agent.recovery.last",
     "shared.history._rows": "shared.history.rows",
     "shared.history._next": "shared.history.next",
     "shared.history._regret": "shared.history.regret",

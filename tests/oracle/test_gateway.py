@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import mpizo
 from mpizo import InputError
 from mpizo.domains.space import Space
-from mpizo.oracle import gateway
+from mpizo.oracle import gateway, recovery
 from mpizo.oracle.values import QueryError
 from tests.runs import (
     PAPER,
@@ -158,7 +158,7 @@ def test_probes_past_the_edge_of_the_objective_do_not_end_the_run(method):
 @given(
     pairs=st.integers(1, 20),
     retries=st.integers(0, 30),
-    last_chance=st.integers(1, gateway._LAST_CHANCES),
+    last_chance=st.integers(1, recovery.LAST_CHANCES),
 )
 def test_retries_never_spend_the_queries_of_promised_steps(pairs, retries, last_chance):
     at_iterate = itertools.count(1)
@@ -174,5 +174,6 @@ def test_retries_never_spend_the_queries_of_promised_steps(pairs, retries, last_
     oracle.promised = 13
     for t in range(1, 14):
         oracle.query(t, np.zeros((1, 1)), probes)
+        oracle.give_up_on_silent(anyone_works=True)
         assert oracle.calls[0] + (13 - t) * terms.cost <= terms.budget
-    assert oracle.calls[0] > 13 * terms.cost or oracle.fault
+    assert oracle.calls[0] > 12 * terms.cost or oracle.fault

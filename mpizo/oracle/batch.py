@@ -1,0 +1,55 @@
+"""How objectives are queried, and the queries that a method asks for at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from mpizo.basics.arrays import Floats, Ints
+from mpizo.oracle.noise import Noise
+
+Probes: TypeAlias = Callable[[slice, slice], Floats]
+"""Builds a new (agents, 2 * pairs, d) array of points for some agents and some of a step's pairs.
+
+Points are built on demand: 2d of them do not fit in memory at large d, and the objective may keep
+or change the ones that it is given.
+"""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Terms:
+    """How the objective is queried."""
+
+    budget: int
+    cost: int
+    """The queries of one step."""
+    retries: int = 2
+    vectorized: bool = False
+    noise: Noise | None = None
+    seed: int = 0
+    seeds: str | None = None
+    reserve: int = 0
+    """The queries that are kept back for the final check."""
+    maximize: bool = False
+
+
+class Batch:
+    """The queries under way. One object serves all batches, since a new one would slow a step.
+
+    Attributes:
+        t, x, probes: the step, the iterates, and what builds the points.
+        number: that of the first query. Noise, seeds and rounding are functions of it.
+        count: the queries of each agent.
+        seeds: those of the first tries, one row an agent, if the objectives take any.
+    """
+
+    t: int
+    x: Floats
+    probes: Probes
+    number: int
+    count: int
+    seeds: Ints
+
+    def point(self, i: int, k: int) -> Floats:
+        """Return the point of agent `i`'s query `k`."""
+        point: Floats = self.probes(slice(i, i + 1), slice(k // 2, k // 2 + 1))[0, k % 2]
+        return point
