@@ -55,7 +55,7 @@ def decode(data: bytes, subject: str) -> str:
     for magic, kind in _BINARY.items():
         if data.startswith(magic):
             raise InputError(f"{subject} is {kind}.")
-    wide = _wide_encoding(data)
+    wide = wide_encoding(data)
     try:
         text = data.decode(wide or "utf-8")
     except UnicodeDecodeError:
@@ -68,11 +68,11 @@ def decode(data: bytes, subject: str) -> str:
 
 def is_guessed(data: bytes) -> bool:
     """Tell whether `decode` has to guess the code page."""
-    unicode = _wide_encoding(data) or data.decode(errors="ignore").encode() == data
+    unicode = wide_encoding(data) or data.decode(errors="ignore").encode() == data
     return not (unicode or _declared(data))
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 by their mark, or by where the zero bytes fall."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):

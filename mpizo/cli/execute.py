@@ -4,26 +4,30 @@ import os
 import signal
 import sys
 import time
-from contextlib import ExitStack, nullcontext, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from mpizo.cli.agents import find_world, require_size
 from mpizo.cli.console import BAD_INPUT, say
 from mpizo.cli.folder import Folder
 from mpizo.cli.identity import FILES, identify
 from mpizo.cli.job import Job
 from mpizo.cli.jobfile import job_text
-from mpizo.cli.objectives import load_objectives
+from mpizo.cli.objectives import load_objectives, warnings_of
 from mpizo.cli.plan import Plan
 from mpizo.cli.summary import summarise
 from mpizo.engine.session import Session
-from mpizo.engine.settings import Settings
+from mpizo.engine.settings import Settings, check
 from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
-from mpizo.network.launcher import join_world, launched
 from mpizo.network.world import World
-from mpizo.result import FAILED, Outcome
+from mpizo.oracle.values import Objective
+from mpizo.result import FAILED, FINISHED, Outcome
 from mpizo.storage.records import write_abort
+
+_MOST_WARNINGS = 5
 
 
 def execute(job: Job | InputError, *, simulated: bool) -> int:
@@ -34,8 +38,8 @@ def execute(job: Job | InputError, *, simulated: bool) -> int:
     """
     stop = Stop()
     # A scheduler's warning must not kill a process that is only starting or ending.
-    signal.signal(signal.SIGUSR1, lambda *_: stop.request(Reason.SIGUSR1))
-    world = _world(job, simulated)
+    _hear_warnings(stop)
+    world = find_world(job, simulated=simulated)
     launch = _Launch(world, stop)
     try:
         with stop.on_signals(), ExitStack() as lock, world.guard(launch.last_words):
@@ -57,19 +61,48 @@ def execute(job: Job | InputError, *, simulated: bool) -> int:
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
 
 
-def _world(job: Job | InputError, simulated: bool) -> World:
-    processes = launched()[0]
-    if isinstance(job, InputError):
-        if simulated or processes == 1:
-            raise job
-    elif processes == 1 and "simulate" in job.values:
-        return World(job.values["simulate"])
-    elif simulated:
-        raise InputError(
-            f"--simulate runs all agents in one process, but {processes} were launched. "
-            "Leave out either the launcher or --simulate."
-        )
-    return join_world(need_mpi=True)
+def _hear_warnings(stop: Stop) -> None:
+    """Take SIGUSR1 as a request from now on, but not in the children that an objective forks."""
+
+    def hear(number: int, frame: object) -> None:
+        if os.getpid() == pid:
+            stop.request(Reason.SIGUSR1)
+        else:
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+
+    pid = os.getpid()
+    signal.signal(signal.SIGUSR1, hear)
+
+
+@contextmanager
+def _own_process() -> Iterator[None]:
+    """Run users' code, and take back the working folder and the streams that it may change.
+
+    A child that it forks and that leaves by sys.exit or an exception ends here. Further on it
+    would write the run off as failed, remove its folders, or abort the MPI job.
+    """
+    pid, streams = os.getpid(), (sys.stdout, sys.stderr)
+    try:
+        folder = Path.cwd()
+    except OSError:
+        folder = Path("/")
+    try:
+        yield
+    except BaseException as error:
+        if os.getpid() == pid:
+            raise
+        code = error.code if isinstance(error, SystemExit) else 1
+        if not isinstance(error, SystemExit):
+            sys.excepthook(type(error), error, error.__traceback__)
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(code if isinstance(code, int) else int(code is not None))
+    finally:
+        sys.stdout, sys.stderr = streams
+        with suppress(OSError):
+            os.chdir(folder)
 
 
 class _Launch:
@@ -90,6 +123,8 @@ class _Launch:
     def run(self, given: Job | InputError, lock: ExitStack) -> int:
         world = self._world
         job, plan, identity = world.together(lambda: self._prepare(given, lock))
+        if job.values.get("check"):
+            return self._check(plan)
         settings, folder = plan.settings, self._folder
         self._out, replaces = world.share(
             (folder.path, folder.replaces) if folder else (None, False)
@@ -100,8 +135,7 @@ class _Launch:
         with ExitStack() as stack:
             # The run that is to be replaced stays until this one has passed every check.
             session = self._session(replace(settings, checkpoint=None) if replaces else settings)
-            with nullcontext() if plan.kind in ("problem", "command") else world.fair_threads():
-                objectives = world.together(lambda: load_objectives(plan, world, self._out, stack))
+            objectives = self._load(plan, self._out and self._out / "work", stack)
             seed = session.gossip.seed
             if self._out is not None:
                 world.on_leader(lambda: self._begin(plan, seed, session.resumed))
@@ -110,23 +144,49 @@ class _Launch:
                 session = self._session(replace(settings, seed=seed))
             with self._stop.after(_time_left(job.values.get("max_time"))):
                 outcome = session.run(objectives, self._stop)
+        if plan.kind == "command":
+            outcome = _with_warnings(outcome, world.gather(warnings_of(objectives)))
         # The others wait here, because a launcher may kill rank 0 once one of them exits.
         return world.share(self._finish(plan, outcome) if world.rank == 0 else FAILED)
+
+    def _load(self, plan: Plan, work: Path | None, stack: ExitStack) -> list[Objective]:
+        world, ours = self._world, plan.kind in ("problem", "command")
+        with nullcontext() if ours else world.fair_threads():
+            if not ours:
+                stack.enter_context(_own_process())
+            return world.together(lambda: load_objectives(plan, world, work, stack))
+
+    def _check(self, plan: Plan) -> int:
+        """Try the job, and leave any run in its folder alone."""
+        import tempfile
+
+        from mpizo.cli.check import findings, try_out
+
+        world, stop = self._world, self._stop
+        seed = Session(plan.settings, world).gossip.seed
+        space = check(plan.settings).space
+        start = space.present(space.start)
+        work = Path(tempfile.mkdtemp(prefix="mpizo-check-"))
+        with ExitStack() as stack:
+            stack.callback(_remove_if_empty, work)
+            pairs = zip(self._load(plan, work, stack), world.local, strict=True)
+            own = world.together(lambda: [try_out(f, i, start, plan, seed, stop) for f, i in pairs])
+        trials = [trial for part in world.gather(own) for trial in part]
+        if world.rank == 0:
+            say(findings(trials, plan, world.processes), sys.stdout)
+        return world.share(FAILED if any(trial.failure for trial in trials) else FINISHED)
 
     def _prepare(self, job: Job | InputError, lock: ExitStack) -> tuple[Job, Plan, dict[str, str]]:
         """Return the job and its plan. Rank 0 holds the folder and identifies the objective."""
         if isinstance(job, InputError):
             raise job
-        agents = self._world.agents
-        if job.values.get("simulate", agents) != agents:
-            raise InputError(
-                f"The job file has simulate = {job.values['simulate']}, but {agents} ranks were "
-                "launched. Launch that many, or none, or remove the key."
-            )
-        plan = Plan(job, agents)
+        require_size(job, self._world)
+        plan = Plan(job, self._world.agents)
         if self._world.processes > 1:
             plan.values.pop("simulate", None)
-        if self._world.rank != 0 or "out" not in job.values:
+        for note in job.scenarios.notes if job.scenarios and self._world.rank == 0 else ():
+            say(f"mpizo: {note}", sys.stderr)
+        if self._world.rank != 0 or "out" not in job.values or job.values.get("check"):
             return job, plan, {}
         resume, overwrite = (bool(job.values.get(key)) for key in ("resume", "overwrite"))
         self._folder = Folder(Path(job.values["out"]), resume=resume, overwrite=overwrite)
@@ -154,7 +214,8 @@ class _Launch:
         result, folder = outcome.result, self._folder
         fault = folder.save(outcome) if folder else ""
         self._out = None  # Whatever happens now must not replace the result.
-        say(summarise(result, plan, folder.path if folder else None, saved=not fault), sys.stdout)
+        out = folder.path if folder else None
+        say(summarise(result, plan, out, self._world.processes, saved=not fault), sys.stdout)
         if result.status == FAILED:
             say(f"mpizo: {result.message}", sys.stderr)
         if fault:
@@ -162,6 +223,20 @@ class _Launch:
         elif folder is not None:
             folder.report()
         return FAILED if fault else result.status
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _with_warnings(outcome: Outcome, by_rank: Sequence[list[str]]) -> Outcome:
+    added = list(dict.fromkeys(text for texts in by_rank for text in texts))[:_MOST_WARNINGS]
+    result = outcome.result
+    result = replace(
+        result, warnings=(*result.warnings, *added), message=" ".join([result.message, *added])
+    )
+    return replace(outcome, result=result)
 
 
 def _time_left(limit: float | None) -> float | None:

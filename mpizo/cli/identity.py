@@ -2,15 +2,15 @@
 
 import ast
 import hashlib
-import io
+import json
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, redirect_stderr, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from mpizo.basics.text import read_bytes
 from mpizo.cli.jobfile import is_file, split_target
-from mpizo.cli.objectives import LARGEST_SOURCE, make_command, scratch_folder
+from mpizo.cli.objectives import LARGEST_SOURCE, program_of
 from mpizo.cli.plan import Plan
 from mpizo.engine.settings import digest
 
@@ -22,11 +22,11 @@ def identify(plan: Plan) -> dict[str, str]:
     """Describe the objective without running any of it."""
     name, files = plan.values[plan.kind], set[Path]()
     if plan.kind == "command":
-        # What the command has to say is said when the real one is made.
-        with ExitStack() as stack, redirect_stderr(io.StringIO()):
-            work = scratch_folder(stack)
-            for agent in range(plan.agents if "{agent}" in name else 1):
-                files.update(make_command(plan, agent, work).files)
+        from mpizo.programs.program import Call
+
+        program = program_of(plan)
+        for agent in range(plan.agents if "{agent}" in name or plan.scenarios else 1):
+            files.update(Call(program, agent, plan.scenario(agent)).files)
     elif plan.kind != "problem":
         source, function = split_target(plan.kind, name)
         if is_file(source):
@@ -39,11 +39,15 @@ def identify(plan: Plan) -> dict[str, str]:
             # Installed packages lie beside their dependencies, which are no part of the objective.
             own = list(_module_files(source, root))
             files = _with_imports(own, root) if root == Path(plan.values["base"]) else set(own)
+    hashes = sorted(map(_hash, files))
+    if plan.scenarios is not None:  # By its cells, so that a spreadsheet may save it anew.
+        hashes.append(json.dumps(plan.scenarios.rows).encode())
+    name += "".join(f", {k} {plan.values[k]}" for k in ("output", "pattern") if k in plan.values)
     return {
         "the objective": digest(f"{plan.kind} {name}"),
         "the number of variables": str(plan.dim),
         "the variables' names": digest(plan.values.get("names")),
-        FILES: hashlib.sha256(b"".join(sorted(map(_hash, files)))).hexdigest()[:16],
+        FILES: hashlib.sha256(b"".join(hashes)).hexdigest()[:16],
     }
 
 

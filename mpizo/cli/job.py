@@ -1,16 +1,20 @@
 """A job: the flags laid over the job file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpizo.basics.checks import real, whole
 from mpizo.cli.jobfile import anchored, read_job
 from mpizo.cli.options import OBJECTIVE_KINDS, OPTIONS, flag
 from mpizo.errors import InputError
 from mpizo.graphs.graphs import MAX_NODES
+from mpizo.graphs.topology import is_graph_name, is_rule_name, load_graph, load_weights
 from mpizo.storage.records import find_job
+
+if TYPE_CHECKING:
+    from mpizo.cli.scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,6 +23,7 @@ class Job:
 
     values: Mapping[str, Any]
     flagged: frozenset[str]
+    scenarios: "Scenarios | None" = None
 
     def label(self, key: str) -> str:
         """Name a setting as the user wrote it."""
@@ -45,7 +50,23 @@ def gather_job(path: str | None, given: Mapping[str, Any]) -> Job:
     values = {key: value for key, value in saved.items() if key not in replaced} | flags
     job = Job(values, frozenset(flags))
     _check(job)
-    return job
+    return replace(job, scenarios=_scenarios(job)) if "scenarios" in values else job
+
+
+def _scenarios(job: Job) -> "Scenarios":
+    from mpizo.cli.scenarios import read_scenarios
+
+    values = job.values
+    table = read_scenarios(Path(values["scenarios"]))
+    if values.get("simulate", len(table.rows)) != len(table.rows):
+        raise InputError(
+            f"{job.label('simulate')} is {values['simulate']}, but {table.count()}. Leave it out: "
+            "each scenario gets one agent."
+        )
+    graph, weights = values.get("graph"), values.get("weights")
+    if (graph is None or is_graph_name(graph)) and (weights is None or is_rule_name(weights)):
+        return table
+    return table.in_order_of(load_graph(graph, load_weights(weights), len(table.rows), 0).names)
 
 
 def _check(job: Job) -> None:

@@ -52,13 +52,7 @@ def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             raise unknown("key", written, _KEYS)
         if key in values:
             raise InputError(f"{written} is set twice, under two spellings. Remove one.")
-        if isinstance(value, str) and re.search(
-            "[\b\f\r]" if key == "command" else "[\b-\r]", value
-        ):
-            raise InputError(
-                f"{written} is {value!r:.80}, with a control character: between double quotes a "
-                "backslash starts an escape. Write paths with forward slashes."
-            )
+        _refuse_escapes(written, key, value)
         values[key] = _KINDS[key].from_file(written, value) if key in _KINDS else value
     values.pop("version", None)
     if "variables" in values:
@@ -69,6 +63,17 @@ def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
         values["domain"] = from_description(values["domain"]).describe()
     return anchored(values, folder)
+
+
+def _refuse_escapes(written: str, key: str, value: object) -> None:
+    for text in value if isinstance(value, list) else [value]:
+        control = {"command": "[\b\f\r]", "pattern": "[\b]"}.get(key, "[\b-\r]")
+        if isinstance(text, str) and re.search(control, text):
+            fix = "it between single quotes" if key == "pattern" else "paths with forward slashes"
+            raise InputError(
+                f"{written} is {text!r:.80}, with a control character: between double quotes a "
+                f"backslash starts an escape. Write {fix}."
+            )
 
 
 def _refuse_strays(section: str, table: object, own: tuple[str, ...] = ()) -> None:
@@ -124,8 +129,10 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             path = moved if _exists(moved) else path
         return str(os.path.realpath(path.parent) / Path(path.name) if ".." in path.parts else path)
 
-    for key in values.keys() & {"out", "base"}:
+    for key in values.keys() & {"out", "base", "scenarios"}:
         result[key] = locate(key, values[key])
+    if "template" in values:
+        result["template"] = [locate("template", text) for text in values["template"]]
     for key, is_name in (("graph", is_graph_name), ("weights", is_rule_name)):
         if key in values and not is_name(text := values[key]):
             # A word that names no file is left as it is, to be refused as a misspelt name.

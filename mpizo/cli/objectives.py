@@ -3,13 +3,14 @@
 import importlib
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from mpizo.basics.text import read_bytes
+from mpizo.cli.console import say
 from mpizo.cli.jobfile import is_file, split_target
 from mpizo.cli.plan import Plan
 from mpizo.errors import InputError, unknown
@@ -17,54 +18,96 @@ from mpizo.network.world import World
 from mpizo.oracle.values import Objective
 
 if TYPE_CHECKING:
-    from mpizo.programs.command import Command
+    from mpizo.programs.program import Program
 
 LARGEST_SOURCE = 2**26
-_CALLS = {"objective": ("x",), "factory": ("agent", "agents")}
+_KINDS = "--objective names f(x), and --factory names make(agent, agents), which returns f."
 
 
 def load_objectives(
-    plan: Plan, world: World, out: Path | None, stack: ExitStack
+    plan: Plan, world: World, work: Path | None, stack: ExitStack
 ) -> list[Objective]:
-    """Return the objectives of this process's agents. `stack` cleans up after them."""
+    """Return the objectives of this process's agents. `stack` cleans up after them.
+
+    A command runs under `work`, or with None in a temporary folder.
+    """
     if plan.problem is not None:
         return [plan.problem.objective(agent) for agent in world.local]
     if plan.kind == "command":
-        work = scratch_folder(stack) if out is None else out / "work"
-        return [stack.enter_context(make_command(plan, agent, work)) for agent in world.local]
+        return _commands(plan, world, work or _scratch_folder(stack), stack)
     function = _find(plan)
+    name = split_target(plan.kind, plan.values[plan.kind])[1]
     if plan.kind == "objective":
+        _check_objective(function, name, plan)
+        if plan.scenarios is not None and world.rank == 0:
+            say(
+                "mpizo: warning: --objective is the same function for every scenario. To give "
+                "each its row, use --factory with make(scenario).",
+                sys.stderr,
+            )
         return [function] * len(world.local)
     objectives = []
     for agent in world.local:
+        arguments, keywords = _factory_arguments(function, name, agent, plan)
         with _users_code(f"making the objective of agent {agent}"):
-            made = function(agent, world.agents)
+            made = function(*arguments, **keywords)
         if not callable(made):
             raise InputError(
                 f"The factory returned {made!r:.80} for agent {agent}. It must return f(x)."
             )
+        _check_objective(made, "f", plan)
         objectives.append(made)
     return objectives
 
 
-def scratch_folder(stack: ExitStack) -> Path:
+def _scratch_folder(stack: ExitStack) -> Path:
     import tempfile
 
     folder = tempfile.TemporaryDirectory(prefix="mpizo-", ignore_cleanup_errors=True)
     return Path(stack.enter_context(folder))
 
 
-def make_command(plan: Plan, agent: int, work: Path) -> "Command":
+def _commands(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Objective]:
     from mpizo.programs.command import Command
 
-    return Command(
-        plan.values["command"],
-        agent=agent,
-        names=plan.values.get("names"),
-        dim=plan.dim,
-        base=Path(plan.values["base"]),
-        workdir=work / f"agent-{agent}",
-        timeout=plan.values.get("timeout"),
+    program = program_of(plan)
+    commands = [
+        Command(program, agent, work / f"agent-{agent}", plan.scenario(agent))
+        for agent in world.local
+    ]
+    if plan.values.get("seeds") == "common" and not any(f.call.seeded for f in commands):
+        raise InputError(
+            "With seeds = common the program must be given the seed. Add {seed} to the command or "
+            "to a template, or leave the setting out."
+        )
+    for command in commands:
+        if world.processes > 1:
+            command.watch(workers=False)
+        stack.enter_context(command)
+    return list(commands)
+
+
+def warnings_of(objectives: Sequence[Objective]) -> list[str]:
+    """Return what the commands among the objectives have noticed in a run."""
+    from mpizo.programs.command import Command
+
+    return [text for f in objectives if isinstance(f, Command) for text in f.warnings]
+
+
+def program_of(plan: Plan) -> "Program":
+    from mpizo.programs.output import Reader
+    from mpizo.programs.program import Program
+    from mpizo.programs.template import Template
+
+    values = plan.values
+    return Program(
+        values["command"],
+        Path(values["base"]),
+        plan.dim,
+        names=values.get("names"),
+        templates=[Template.read(Path(path)) for path in dict.fromkeys(values.get("template", ()))],
+        reader=Reader(values.get("output"), values.get("pattern")),
+        timeout=values.get("timeout"),
     )
 
 
@@ -95,7 +138,6 @@ def _find(plan: Plan) -> Callable[..., Any]:
         found = getattr(found, part)
     if not callable(found):
         raise InputError(f"{name} in {source} must be a function; it is {found!r:.80}.")
-    _check_signature(found, name, plan.kind)
     function: Callable[..., Any] = found
     return function
 
@@ -104,18 +146,57 @@ def _members(owner: object) -> list[tuple[str, object]]:
     return list(getattr(owner, "__dict__", {}).items())
 
 
-def _check_signature(function: Callable[..., Any], name: str, kind: str) -> None:
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
     try:
-        signature = inspect.signature(function, follow_wrapped=False)
+        return inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):  # Compiled functions may not tell.
-        return
+        return None
+
+
+def _takes(signature: inspect.Signature, *arguments: object, **keywords: object) -> bool:
     try:
-        signature.bind(*_CALLS[kind])
+        signature.bind(*arguments, **keywords)
     except TypeError:
-        raise InputError(
-            f"{name}{signature} cannot be called as {name}({', '.join(_CALLS[kind])}). "
-            "--objective names f(x), and --factory names make(agent, agents), which returns f."
-        ) from None
+        return False
+    return True
+
+
+def _check_objective(function: Callable[..., Any], name: str, plan: Plan) -> None:
+    call = ("x", "seed") if "seeds" in plan.values else ("x",)
+    if (signature := _signature(function)) is None or _takes(signature, *call):
+        return
+    fix = _KINDS
+    if "seeds" in plan.values:
+        fix = "With --seeds it must take the seed, and draw its random numbers from that."
+    elif any("seed" in parameter for parameter in signature.parameters):
+        fix = "To have it given a seed, add --seeds common or --seeds fresh."
+    raise InputError(f"{name}{signature} cannot be called as {name}({', '.join(call)}). {fix}")
+
+
+def _factory_arguments(
+    function: Callable[..., Any], name: str, agent: int, plan: Plan
+) -> tuple[tuple[int, ...], dict[str, Any]]:
+    """A factory with a parameter `scenario` gets its row, and may do without the two numbers."""
+    numbers, signature = {"agent": agent, "agents": plan.agents}, _signature(function)
+    both = (agent, plan.agents)
+    if signature is None:
+        return both, {}
+    if plan.scenarios is not None and "scenario" in inspect.signature(function).parameters:
+        row = {"scenario": dict(plan.scenario(agent))}
+        parameters = list(inspect.signature(function).parameters)
+        first = both[: parameters.index("scenario")]
+        later = parameters[parameters.index("scenario") :]
+        keywords = row | {key: value for key, value in numbers.items() if key in later}
+        if _takes(signature, *first, **keywords):
+            return first, keywords
+    elif _takes(signature, *both):
+        return both, {}
+    fix = _KINDS
+    if "scenario" in signature.parameters:
+        fix = "Its `scenario` is a row of --scenarios FILE, and it may also take those two."
+    elif plan.scenarios is not None:
+        fix = "To get its row of the table, it must name a parameter `scenario`."
+    raise InputError(f"{name}{signature} cannot be called as {name}(agent, agents). {fix}")
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -6,6 +6,8 @@ A row here is all that a new setting needs: one named like a field of `Settings`
 from typing import Any, NamedTuple
 
 from mpizo.cli.values import (
+    EXACT,
+    FILES,
     LOWER,
     NAME,
     NUMBER,
@@ -53,6 +55,18 @@ SECTIONS = {
             "named variable are filled in.",
         ),
         "problem": Option(NAME, "NAME", "Built in: quadratic, nonconvex, smooth or appendix."),
+        "scenarios": Option(
+            TEXT,
+            "FILE",
+            "A CSV table with a row for each agent. Its columns are placeholders of a command, "
+            "and a factory may take the row as `scenario`.",
+        ),
+        "seeds": Option(
+            NAME,
+            "MODE",
+            "Call f(x, seed). common: queries that are compared share a seed. fresh: each has its "
+            "own, as a command's {seed} has by default.",
+        ),
         "vectorized": Option(SWITCH, "", "f takes an (m, d) array and returns m values."),
         "retries": Option(WHOLE, "N", "Further tries of a failed query.", Settings.retries),
         "timeout": Option(SECONDS, "TIME", "The limit for one query of --command."),
@@ -62,6 +76,17 @@ SECTIONS = {
             "S",
             "The level of the added noise, which is gaussian by default. With two-point, your own "
             "objective and no --noise, it is that objective's level, and nothing is added.",
+        ),
+    },
+    "The files of a --command": {
+        "template": Option(
+            FILES,
+            "FILE",
+            "An input file with placeholders. model.inp.in becomes model.inp. Once or more.",
+        ),
+        "output": Option(TEXT, "FILE", "The file that holds the value. Default stdout."),
+        "pattern": Option(
+            EXACT, "REGEX", "The value is the first group of its last match. Default the last line."
         ),
     },
     "Variables": {
@@ -95,6 +120,9 @@ SECTIONS = {
         "drop": Option(NUMBER, "P", "The probability that a link is down for a step."),
     },
     "Output and stopping": {
+        "check": Option(
+            SWITCH, "", "Make a few trial calls at the start, and no run.", per_launch=True
+        ),
         "out": Option(TEXT, "DIR", "The folder for results and checkpoints.", per_launch=True),
         "resume": Option(
             SWITCH, "", "Continue from DIR's checkpoint, or start if it has none.", per_launch=True

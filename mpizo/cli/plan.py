@@ -1,6 +1,7 @@
 """Turn a job into the settings of a run, with every default filled in."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import TYPE_CHECKING, Any
 
@@ -36,12 +37,13 @@ class Plan:
     Attributes:
         values: the resolved job, which gives this run again once it has the seed.
         kind: the key that holds the objective.
+        scenarios: the table with a row for each agent, if there is one.
         problem: the built-in problem, if that is the objective.
         settings: all but those of the folder.
     """
 
     def __init__(self, job: Job, agents: int) -> None:
-        self._job, self.agents = job, agents
+        self._job, self.agents, self.scenarios = job, agents, job.scenarios
         defaults = {key: row.default for key, row in OPTIONS.items() if row.default is not None}
         passing = {key for key, row in OPTIONS.items() if row.per_launch}
         self.values: dict[str, Any] = defaults | {
@@ -64,6 +66,10 @@ class Plan:
         }
         plain = {f.name: self.values[f.name] for f in fields(Settings) if f.name in self.values}
         self.settings = Settings(**(plain | derived))
+
+    def scenario(self, agent: int) -> Mapping[str, str]:
+        """Return an agent's cells by column; none without a table."""
+        return {} if self.scenarios is None else self.scenarios.rows[agent]
 
     def _unused(self, key: str, deciders: tuple[str, ...], why: str) -> None:
         """Refuse a setting with no effect, unless it is the file's and a flag made it needless."""
@@ -89,6 +95,12 @@ class Plan:
             self._unused("vectorized", OBJECTIVE_KINDS, "a command takes one point at a time")
         else:
             self._unused("timeout", OBJECTIVE_KINDS, "only a command's queries have a time limit")
+            for key in ("template", "output", "pattern"):
+                self._unused(key, OBJECTIVE_KINDS, "it is for the files of a --command")
+        if kind == "problem":
+            self._unused("seeds", OBJECTIVE_KINDS, "a built-in problem takes no seed")
+            if self.scenarios is not None:
+                raise InputError("The scenarios need an objective: add --command or --factory.")
         return kind
 
     def _dim(self) -> int:

@@ -9,7 +9,7 @@ from mpizo.cli.console import usage
 from mpizo.cli.execute import execute
 from mpizo.cli.job import Job, gather_job
 from mpizo.cli.options import OPTIONS, SECTIONS, flag
-from mpizo.cli.values import SWITCH
+from mpizo.cli.values import FILES, SWITCH
 from mpizo.errors import InputError
 
 
@@ -38,7 +38,7 @@ def _option(key: str) -> click.Option:
     names = [flag(key), "--lipschitz", key] if key == "lipschitz" else [flag(key), key]
     if kind is SWITCH:
         return click.Option(names, is_flag=True, help=text)
-    return click.Option(names, metavar=metavar, help=text)
+    return click.Option(names, metavar=metavar, multiple=kind is FILES, help=text)
 
 
 @click.command(
@@ -59,7 +59,7 @@ def command(context: click.Context, /, file: str | None, **flags: Any) -> None:
       mpiexec -n 16 python -m mpizo.run --factory model.py:make --x0 -1,0,2 --out runs/a
       python -m mpizo.run --simulate 16
     """
-    given = {key: text for key, text in flags.items() if text not in (None, False)}
+    given = {key: text for key, text in flags.items() if text not in (None, False, ())}
     job: Job | InputError
     try:
         job = gather_job(file, given)

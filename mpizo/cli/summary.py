@@ -4,6 +4,7 @@ import math
 import shlex
 from pathlib import Path
 
+from mpizo.basics.numbers import measured, plain
 from mpizo.cli.plan import Plan
 from mpizo.graphs.graphs import plural
 from mpizo.result import FAILED, STOPPED, Result
@@ -11,15 +12,19 @@ from mpizo.result import FAILED, STOPPED, Result
 _SHOWN_VARIABLES = 20
 
 
-def summarise(result: Result, plan: Plan, out: Path | None, *, saved: bool) -> str:
+def summarise(result: Result, plan: Plan, out: Path | None, processes: int, *, saved: bool) -> str:
     """Return the summary. The answer is given in full if it should have been saved and was not."""
     values = plan.values
     ending = result.message.removesuffix(" ".join(result.warnings)).strip()
     lines = ["The run failed. Its last estimate was:" if result.status == FAILED else ending, ""]
     lines += _variables(result, whole=out is not None and not saved)
     facts = {}
-    if math.isfinite(result.fun):
+    if result.fun_stderr is not None:
+        facts["value"] = f"{measured(result.fun, result.fun_stderr, '+-')} (measured there)"
+    elif math.isfinite(result.fun):
         facts["value"] = f"{result.fun:.6g} (estimated from recent queries)"
+    if result.gain is not None:
+        facts["gain"] = f"{measured(result.gain, result.gain_stderr, '+-')} over the start"
     if result.nit and "error" in result.history:
         facts["true error"] = f"{result.history['error'][-1]:.3g}"
     if plan.problem is not None:
@@ -36,7 +41,8 @@ def summarise(result: Result, plan: Plan, out: Path | None, *, saved: bool) -> s
     if out is not None and saved:
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         facts["files"] = str(shown)
-        ranks = "" if "simulate" in values else f" on {plural(result.agents, 'rank')}"
+        alone = processes == 1 and values.keys() & {"simulate", "scenarios"}
+        ranks = "" if alone else f" on {plural(result.agents, 'rank')}"
         again = f"run again{ranks} with --out {shlex.quote(str(shown))} --resume"
         if result.status in (STOPPED, FAILED):
             facts["to resume"] = again
@@ -57,8 +63,9 @@ def _variables(result: Result, *, whole: bool) -> list[str]:
         # Enough digits that rounding stays below the uncertainty.
         ratio = abs(result.x[j]) / spread if spread > 0 else 0.0
         digits = 17 if whole else int(min(10, max(6, math.log10(ratio + 1) + 2)))
-        margin = f" +- {spread:.2g}" if spread > 0 else ""
-        lines.append(f"  {name:<{width}} = {result.x[j]: .{digits}g}{margin}")
+        value = plain(result.x[j], digits)
+        margin = f" +- {plain(spread, 2)}" if spread > 0 else ""
+        lines.append(f"  {name:<{width}} = {' ' * bool(result.x[j] >= 0)}{value}{margin}")
     if shown < count:
         lines.append(f"  ... and {count - shown:,} more; with --out, result.json holds them all")
     return lines

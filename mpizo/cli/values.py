@@ -110,10 +110,19 @@ def _switch(value: object) -> bool:
     return bool(value)
 
 
+def _texts(value: Any) -> list[str]:
+    entries = [value] if isinstance(value, str) else value
+    if not entries or not all(isinstance(entry, str) for entry in entries):
+        raise ValueError
+    return [_text(entry) for entry in entries]
+
+
 _LISTS = (int, float, list, str)
 _LIMITS = "a number, or numbers separated by commas, with inf or none for no limit"
 
 TEXT = Kind("text that is not empty", _text, (str,))
+EXACT = Kind("text that is not empty", lambda value: _text(value) and value, (str,))
+FILES = Kind("a file, or a list of files", _texts, (str, list))
 NAME = Kind("a name", lambda value: re.sub("[_ ]", "-", _text(value).lower()), (str,))
 NUMBER = Kind("a number", _number, (int, float))
 WHOLE = Kind("a whole number", _whole, (int, float))

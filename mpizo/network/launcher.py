@@ -11,7 +11,7 @@ from mpizo.network.world import AgreedError, World, flush_output
 
 # In order of trust: an mpiexec inside a Slurm job also inherits the variables of srun.
 # SLURM_NTASKS is left out, because a lone process in a batch allocation has it too.
-_SIZE_VARIABLES = (
+SIZE_VARIABLES = (
     "OMPI_COMM_WORLD_SIZE",
     "PMI_SIZE",
     "MV2_COMM_WORLD_SIZE",
@@ -23,7 +23,7 @@ LAST_WAIT_SECONDS = 5
 
 def launched() -> tuple[int, str]:
     """Return how many processes a launcher says that it started, and the variable that says so."""
-    for name in _SIZE_VARIABLES:
+    for name in SIZE_VARIABLES:
         if os.environ.get(name, "").isdecimal():
             return int(os.environ[name]), name
     return 1, ""

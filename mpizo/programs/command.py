@@ -1,22 +1,22 @@
 """An external program as the objective."""
 
-import math
 import re
 import shlex
 import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import ClassVar, Self
 
 from mpizo.basics.arrays import Floats
+from mpizo.basics.files import cannot_write
 from mpizo.errors import InputError
-from mpizo.oracle.seeds import query_seed
-from mpizo.oracle.values import LARGEST, External, QueryError
-from mpizo.programs.paths import anchor
-from mpizo.programs.process import Ending, Runner
-from mpizo.programs.template import Template
+from mpizo.oracle.values import External, QueryError
+from mpizo.programs.output import NoValueError, ending, shorten
+from mpizo.programs.process import Ending, Runners
+from mpizo.programs.program import Call, Program
+from mpizo.programs.watch import Watch
 
 # The time-out when none is given. It is generous, because cutting off a sound query that is merely
 # slow at some points would bias the answer.
@@ -27,159 +27,151 @@ _MOST_DOUBLINGS = 2
 
 _RERUNS = 2
 _MOST_REPORTS = 4
-
-# Fortran writes D or Q for the exponent, and drops the letter when the exponent has three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[deq]([-+]?\d+)|([-+]\d{3}))?", re.I | re.A)
-_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.I)
-_INVISIBLE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\ufeff]")
+_CANNOT_RUN = (126, 127)  # A shell's statuses for a program that is missing or not executable.
+_NOT_FOUND = re.compile(rb"No such file|can(not|'t) open|No module named|SyntaxError", re.I)
 
 
 class Command(External):
-    """Runs a program for each query, and reads the value from its last line of output.
-
-    Use it as a context manager. All commands of a process share one runner, so they must not be
-    called from several threads at once.
+    """Runs a program for each of one agent's queries. Use it as a context manager.
 
     Args:
-        template: the program and its arguments, with {x}, {agent}, {seed} and variables' names.
-        agent: the agent's number.
-        names: the variables' names, if they have any.
-        dim: the number of variables.
-        base: where relative paths start.
-        workdir: where the program runs. It is created.
-        timeout: the most seconds for a query; None to follow how long queries have taken.
+        workdir: where the program runs. Further workers get folders beside it.
+        scenario: the agent's cells, by column.
 
     Attributes:
-        files: the existing files that the template names, apart from logs.
+        last: the arguments of the latest query.
     """
 
-    _runner: ClassVar[Runner] = Runner()
+    _runners: ClassVar[Runners] = Runners()
     _reports: ClassVar[int] = 0
 
     def __init__(
-        self,
-        template: str,
-        *,
-        agent: int,
-        names: Sequence[str] | None,
-        dim: int,
-        base: Path,
-        workdir: Path,
-        timeout: float | None,
+        self, program: Program, agent: int, workdir: Path, scenario: Mapping[str, str] | None = None
     ) -> None:
-        if timeout is not None and not timeout > 0:
-            raise InputError(f"timeout must be a positive number of seconds; got {timeout!r}.")
-        self._template = Template(template, agent, names, dim)
-        self._agent, self._workdir, self._timeout = agent, workdir.absolute(), timeout
-        self.files = anchor(self._template.words, base.absolute(), self._workdir)
-        self._seed = self._calls = self._overruns = 0
-        self._abandoned: Callable[[], bool] = lambda: False
+        self.call = Call(program, agent, scenario or {})
+        self._program, self._agent, self._workdir = program, agent, workdir.absolute()
+        self._folders: dict[int, Path] = {}
+        self._watch = Watch((), ())
+        self._overruns = 0
         self._slowest: float | None = None
-        self._reported = False
+        self.quiet = False
+        self.last: list[str] = []
 
     def __enter__(self) -> Self:
-        if self._template.unused and self._agent == 0:
-            unused = _shorten(", ".join(self._template.unused), 200)
-            _say(f"the command has no placeholder for {unused}, which therefore has no effect.")
+        try:
+            self.folder(0)
+        except OSError as error:
+            raise InputError(cannot_write(self._workdir, error)) from None
+        for remark in self.call.remarks if self._agent == 0 else ():
+            _say(f"warning: {remark}")
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._runner.close()
+        self._runners.close()
         Command._reports = 0
 
-    def prepare(self, seed: int, calls: int, abandoned: Callable[[], bool]) -> None:
-        self._seed, self._calls, self._abandoned = seed, calls, abandoned
+    def watch(self, *, workers: bool) -> None:
+        """Look out for files that are shared with other agents, or also with further `workers`."""
+        paths = self.call.paths
+        shared = [
+            path
+            for path, own in paths.outside.items()
+            if (workers or not own) and not self._workdir.is_relative_to(path.resolve())
+        ]
+        self._watch = Watch(shared, paths.accidents)
 
-    def __call__(self, x: Floats) -> float:
-        seed = query_seed(self._seed, self._agent, self._calls)
-        self._calls += 1
-        return self.evaluate(x, seed, 0, self._abandoned)
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the values so far."""
+        return list(self._watch.warnings.values())
+
+    def folder(self, worker: int) -> Path:
+        """Return where a worker runs the program. It is created on first use."""
+        if worker not in self._folders:
+            name = self._workdir.name + (f"-worker-{worker}" if worker else "")
+            self.call.paths.furnish(self._workdir.with_name(name))
+            self._folders[worker] = self._workdir.with_name(name)
+        return self._folders[worker]
+
+    def __call__(self, x: Floats, seed: int = 1) -> float:
+        return self.evaluate(x, seed, 0, lambda: False)
 
     def evaluate(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
-        words, self._abandoned = self._template.fill(x, seed), abandoned
-        limit = self._limit()
+        limit, reader = self._limit(), self._program.reader
         for _ in range(1 + _RERUNS):
+            try:
+                folder = self.folder(worker)
+                words = self.last = self.call.stage(x, seed, folder)
+            except OSError as error:
+                raise QueryError(
+                    cannot_write(Path(error.filename or self._workdir), error)
+                ) from None
             start = time.monotonic()
-            ending = self._runner.run(words, self._workdir, limit, self._abandoned)
-            if self._abandoned() or not ending.interrupted:
+            with self._runners.one() as runner:
+                end = runner.run(words, folder, limit, reader.reach, abandoned)
+            if abandoned() or not end.interrupted:
                 break
-        overran = ending.status is None and not ending.trouble
-        self._overruns = self._overruns + 1 if overran else 0
+        seconds = time.monotonic() - start
+        self._overruns = self._overruns + 1 if end.status is None and not end.trouble else 0
+        self._watch.look()
         try:
-            value = self._value(ending, limit)
+            self._require_success(end, limit)
+            value = reader.read(end.out, None if reader.file is None else folder / reader.file)
         except QueryError as error:
-            message = f"`{_shorten(shlex.join(words), 600)}` {error}.{_last_words(ending.err)}"
-            self._report(message)
-            raise QueryError(message) from None
-        self._slowest = max(self._slowest or 0.0, time.monotonic() - start)
+            message = f"`{shorten(shlex.join(words), 600)}` {error}{_last_words(end, error)}"
+            if not abandoned():
+                self._report(message.rstrip(), folder)
+            raise QueryError(message.rstrip(), _is_hopeless(end, error)) from None
+        self._slowest = max(self._slowest or 0.0, seconds)
         return value
 
     def _limit(self) -> float:
-        if self._timeout is not None:
-            return float(self._timeout)
+        if self._program.timeout is not None:
+            return float(self._program.timeout)
         usual = _FIRST_SECONDS
         if self._slowest is not None:
             usual = max(_LEAST_SECONDS, _TIMES_SLOWEST * self._slowest)
         return usual * 2.0 ** min(self._overruns, _MOST_DOUBLINGS)
 
-    def _value(self, ending: Ending, limit: float) -> float:
-        if ending.trouble:
-            raise QueryError(ending.trouble)
-        if ending.status is None:
-            which = "the automatic limit; set --timeout" if self._timeout is None else "--timeout"
-            raise QueryError(f"timed out after {limit:g} s ({which})")
-        if ending.status < 0:
+    def _require_success(self, end: Ending, limit: float) -> None:
+        if end.trouble:
+            raise QueryError(f"{end.trouble}.")
+        if end.status is None:
+            given = self._program.timeout is not None
+            which = "--timeout" if given else "the automatic limit; set --timeout"
+            raise QueryError(f"timed out after {limit:g} s ({which}).")
+        if end.status < 0:
             names = {-number: number.name for number in signal.Signals}
-            raise QueryError(f"was killed by {names.get(ending.status, 'a signal')}")
-        if ending.status > 0:
-            raise QueryError(f"exited with status {ending.status}")
-        return read_value(ending.out)
+            raise QueryError(f"was killed by {names.get(end.status, 'a signal')}.")
+        if end.status > 0:
+            raise QueryError(f"exited with status {end.status}.")
 
-    def _report(self, message: str) -> None:
+    def _report(self, message: str, folder: Path) -> None:
         """Show an agent's first failure at once, so that a broken command is seen early."""
-        if self._reported or self._abandoned() or Command._reports >= _MOST_REPORTS:
+        if self.quiet or Command._reports >= _MOST_REPORTS:
             return
-        self._reported = True
+        self.quiet = True
         Command._reports += 1
         _say(
-            f"a query of agent {self._agent} failed in {self._workdir}; later failures are only "
-            f"counted. {message}"
+            f"a query of agent {self._agent} failed in {folder}; later failures are only counted. "
+            + message
         )
 
 
-def read_value(output: bytes) -> float:
-    """Return the number on the last line that has any text, or raise QueryError."""
-    lines = _lines(output)
-    if not lines:
-        raise QueryError("printed nothing; the value must be the last line on its stdout")
-    line = lines[-1].strip()
-    shown = repr(_shorten(line, 120))
-    if number := _NUMBER.fullmatch(line):
-        value = float(f"{number[1]}e{number[2] or number[3] or 0}")
-    elif _NOT_FINITE.fullmatch(line):
-        value = math.nan
-    elif re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", line, re.I):
-        raise QueryError(f"printed {shown}; for a decimal point, start it with `env LC_ALL=C`")
-    else:
-        raise QueryError(f"printed {shown} as its last line, which must be one number alone")
-    if not abs(value) < LARGEST:
-        raise QueryError(f"printed {shown}, which is no finite value")
-    return value
+def _is_hopeless(end: Ending, error: QueryError) -> bool:
+    """Tell a fault of the set-up from one that another point might not have."""
+    if end.status and _NOT_FOUND.search(end.err):
+        return True
+    return bool(end.trouble) or end.status in _CANNOT_RUN or isinstance(error, NoValueError)
 
 
-def _lines(output: bytes) -> list[str]:
-    """Return the lines that have text, without anything that could drive a terminal."""
-    text = output.removeprefix(b"\xff\xfe").decode(errors="replace")
-    return [line for line in _INVISIBLE.sub("", text).splitlines() if line.strip()]
-
-
-def _last_words(errors: bytes) -> str:
-    lines = [f"\n    {_shorten(line, 240)}" for line in _lines(errors)[-8:]]
-    return f" Its stderr ended with:{''.join(lines)}" if lines else " Its stderr was empty."
-
-
-def _shorten(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"
+def _last_words(end: Ending, error: QueryError) -> str:
+    """Show stderr. A program that fails and leaves it empty may have said why on stdout."""
+    if isinstance(error, NoValueError) and not end.err.strip():
+        return ""
+    if end.status and end.out.strip() and not end.err.strip():
+        return ending("stdout", end.out)
+    return ending("stderr", end.err)
 
 
 def _say(message: str) -> None:

@@ -22,21 +22,21 @@ _PR_SET_CHILD_SUBREAPER = 36
 class _Tail:
     """The end of what a program writes to one pipe."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept: int) -> None:
         self.source, self.sink = os.pipe()
-        self.data = b""
+        self.data, self._kept = bytearray(), kept
         self.open = True
 
     def read(self) -> None:
         chunk = os.read(self.source, KEPT_BYTES)
         self.open = bool(chunk)
         self.data += chunk
-        if len(self.data) > 2 * KEPT_BYTES:
+        if len(self.data) > 2 * self._kept:
             # Blank lines, however many, must not push out the last line that has text.
             text = self.data.rstrip()
             blank = self.data[len(text) :]
-            cut = b"..." if len(text) > KEPT_BYTES else b""
-            self.data = cut + text[-KEPT_BYTES:] + (b"\n" if blank.strip(b" \t") else blank[:1])
+            cut = bytearray(b"..." if len(text) > self._kept else b"")
+            self.data = cut + text[-self._kept :] + (b"\n" if blank.strip(b" \t") else blank[:1])
 
 
 class _Keeper:
@@ -51,11 +51,11 @@ class _Keeper:
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
         _adopt_orphans()
 
-    def run(self, words: list[str], folder: str, limit: float) -> dict[str, object]:
+    def run(self, words: list[str], folder: str, limit: float, kept: int) -> dict[str, object]:
         """Run one program to its end, and return the fields of `process.Ending`."""
         while select.select([self._signals], [], [], 0)[0]:
             os.read(self._signals, 4096)
-        out, err = tails = _Tail(), _Tail()
+        out, err = tails = _Tail(kept), _Tail(KEPT_BYTES)
         try:
             try:
                 pid = self._spawn(words, folder, out.sink, err.sink)
@@ -65,7 +65,8 @@ class _Keeper:
                 status, signalled = self._follow(pid, tails, limit)
             finally:
                 _end_all(pid)
-            return {"status": status, "signalled": signalled, "out": out.data, "err": err.data}
+            printed = {"out": bytes(out.data), "err": bytes(err.data)}
+            return {"status": status, "signalled": signalled, **printed}
         finally:
             os.close(out.source)
             os.close(err.source)

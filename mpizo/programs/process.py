@@ -5,8 +5,8 @@ import os
 import select
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,9 +46,12 @@ class Runner:
         self._keeper: subprocess.Popen[bytes] | None = None
 
     def run(
-        self, words: list[str], folder: Path, limit: float, abandoned: Callable[[], bool]
+        self, words: list[str], folder: Path, limit: float, kept: int, abandoned: Callable[[], bool]
     ) -> Ending:
-        """Run the program until it ends, `limit` seconds pass or `abandoned()` is true."""
+        """Run the program until it ends, `limit` seconds pass or `abandoned()` is true.
+
+        At least the last `kept` bytes of its stdout are returned.
+        """
         try:
             process = self._keeper = self._keeper or _start_keeper()
         except OSError as error:
@@ -58,7 +61,7 @@ class Runner:
         replies = select.poll()
         replies.register(process.stdout, select.POLLIN)
         try:
-            process.stdin.write(marshal.dumps((words, str(folder), limit)))
+            process.stdin.write(marshal.dumps((words, str(folder), limit, kept)))
             process.stdin.flush()
             while not abandoned():
                 if replies.poll(_GLANCE_MILLISECONDS):
@@ -78,6 +81,28 @@ class Runner:
         if process is not None:
             with suppress(BrokenPipeError), process:
                 pass
+
+
+class Runners:
+    """As many runners as there are programs running at once, for any number of threads."""
+
+    def __init__(self) -> None:
+        self._idle: list[Runner] = []
+
+    @contextmanager
+    def one(self) -> Iterator[Runner]:
+        try:
+            runner = self._idle.pop()
+        except IndexError:
+            runner = Runner()
+        try:
+            yield runner
+        finally:
+            self._idle.append(runner)
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
 
 
 def _start_keeper() -> "subprocess.Popen[bytes]":

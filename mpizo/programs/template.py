@@ -1,147 +1,132 @@
-"""Turn a command's text into the arguments of each query."""
+"""Input files with placeholders, which are filled in for each query."""
 
+import codecs
 import os
 import re
-import shlex
-from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 
-import numpy as np
+from mpizo.basics.text import read_bytes, wide_encoding
+from mpizo.errors import InputError
+from mpizo.programs import shell
+from mpizo.programs.arguments import Word
+from mpizo.programs.paths import mentions
+from mpizo.programs.placeholders import Piece, Placeholders, filled, outline
 
-from mpizo.basics.arrays import Floats
-from mpizo.errors import InputError, unknown
-
-Word: TypeAlias = list[str | int]
-"""An argument's pieces: text, a variable's index, or one of the codes below."""
-
-_SPACED, _COMMAS, _SEED, _AGENT = -1, -2, -3, -4
-_BUILT_IN = {"x": _SPACED, "x,": _COMMAS, "seed": _SEED, "agent": _AGENT}
-_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:[^"\\]|\\.)*\"""", re.DOTALL)
-_OPERATOR = re.compile(r"[|&;<>`]+|\$\(")
-_BRACES = re.compile(r"\{\{([^{}]+)\}\}|(?<!\$)\{([^{}]+)\}")
-_NAME = re.compile(r"[^\W\d]\w*|x\[-?\d+\]")
-_FORMATTED = re.compile(r"(.+):[-+#\d.]*[defgEG]")
-_BYTES_A_VALUE = 32
+_LARGEST_BYTES = 2**26
+_SUFFIXES = (".in", ".tpl", ".tmpl", ".template")
+_BRACES = re.compile(r"(?<!\$)\{([^{}\r\n]{1,200})\}")
+_LOOSE_BRACES = re.compile(r"\$?\{([^{}\r\n]{1,200})\}")
 
 
+@dataclass(frozen=True, eq=False)
 class Template:
-    """A command with placeholders, for one agent.
+    """A file's text, which `encoding` turns back into its very bytes."""
 
-    Attributes:
-        words: the arguments, the program first.
-        unused: the variables that the program is never given.
-    """
+    path: Path
+    text: str
+    encoding: str
 
-    def __init__(self, text: str, agent: int, names: Sequence[str] | None, dim: int) -> None:
-        self._names = {name: j for j, name in enumerate(names or ())}
-        self._dim = dim
-        words = [list(self._pieces(word)) for word in _split(text)]
-        used = {piece for word in words for piece in word if isinstance(piece, int)}
-        self.unused: list[str] = []
-        if not used & {_SPACED, _COMMAS}:
-            self.unused = [names[j] if names else f"x[{j}]" for j in range(dim) if j not in used]
-        elif dim > (most := os.sysconf("SC_ARG_MAX") // _BYTES_A_VALUE):
-            raise InputError(
-                f"A command line holds about {most:,} values here, not {dim:,}. Use a Python "
-                "objective that writes them to a file."
-            )
-        if len(self.unused) == dim:
-            named = f", or a variable's name such as {{{names[0]}}}" if names else ""
-            raise InputError(
-                f"The command {text!r} uses no variable, so its value could not change. Add {{x}} "
-                f"where the values belong{named}."
-            )
-        self.words: list[Word] = [
-            [str(agent) if piece == _AGENT else piece for piece in word] for word in words
-        ]
+    @classmethod
+    def read(cls, path: Path) -> "Template":
+        data = read_bytes(path, "template", _LARGEST_BYTES)
+        if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+            raise InputError(f"The template {path} is an archive or a workbook. It must be text.")
+        wide = wide_encoding(data)
+        if wide in ("utf-16", "utf-32"):  # With the byte order named, the mark stays in the text.
+            wide += "-le" if data.startswith(codecs.BOM_UTF16_LE) else "-be"
+        for encoding in (wide or "utf-8", "cp1252", "latin-1"):
+            try:
+                text = data.decode(encoding)
+                return cls(Path(os.path.normpath(path.absolute())), text, encoding)
+            except UnicodeDecodeError:
+                if wide:
+                    break
+        raise InputError(f"The template {path} is not text, or is damaged. Save it as UTF-8.")
 
-    def _pieces(self, word: str) -> Iterator[str | int]:
-        start = 0
-        for match in _BRACES.finditer(word):
-            doubled, name = match.groups()
-            if doubled and (_NAME.fullmatch(doubled) or doubled in self._names | _BUILT_IN):
-                piece: str | int | None = f"{{{doubled}}}"
+    @property
+    def runnable(self) -> bool:
+        return self.text.startswith("#!")
+
+    def place(self, words: list[Word], base: Path) -> str:
+        """Return the filled-in file's path in the query's folder, and point `words` to it.
+
+        That is the template's name without `.in`, unless the command calls it something else: it
+        would otherwise read the template itself, or a copy left from a trial by hand.
+        """
+        bare = self.path.with_suffix("") if self.path.suffix in _SUFFIXES else self.path
+        if (
+            not self.runnable and Path(outline(words[0])).name == bare.name
+        ):  # ./model reads model.in.
+            bare = self.path
+        for file in (self.path, bare):
+            for word in words:
+                for text in mentions(word):
+                    path = Path(os.path.normpath(text))
+                    if path == Path(file.name) or os.path.normpath(base / path) == str(file):
+                        if not path.is_absolute() and ".." not in path.parts:
+                            return str(path)
+                        word[:] = [
+                            p.replace(text, file.name) if isinstance(p, str) else p for p in word
+                        ]
+                        return file.name
+        return bare.name
+
+
+class InputFile:
+    """A template as one agent fills it in. Braces that hold no known name stay as they are."""
+
+    def __init__(self, template: Template, name: str, placeholders: Placeholders) -> None:
+        self.template, self.name = template, name
+        self.pieces = list(self._split(placeholders))
+
+    def _split(self, placeholders: Placeholders) -> Iterator[Piece]:
+        text, start = self.template.text, 0
+        where = f"The template {self.template.path.name}"
+        is_script = shell.is_script(self.name, text)
+        for match in _BRACES.finditer(text):
+            name = match[1]
+            if name == "x" and name in placeholders.variables:
+                piece: Piece | None = placeholders.use(name)
             else:
-                piece = name and self._code(name)
+                piece = placeholders.find(name, where)
+            if isinstance(piece, str):
+                piece = shell.quoted(piece, "", "", name) if is_script else piece
+                self._require_encodable(piece)
             if piece is not None:
-                yield from filter(None, [word[start : match.start()]])
-                yield piece
+                yield from (text[start : match.start()], piece)
                 start = match.end()
-        yield from filter(None, [word[start:]])
+        yield text[start:]
 
-    def _code(self, name: str) -> int | None:
-        """Return what `{name}` stands for, or None if the braces are the program's own."""
-        if name in _BUILT_IN:
-            if name in self._names and (name, self._dim) != ("x", 1):
-                meaning = {"agent": "the agent's number", "seed": "the query's seed"}
-                raise InputError(
-                    f"{{{name}}} in the command means {meaning.get(name, 'all the values')}, but "
-                    f"a variable is also named {name}. Rename it, for example to {name}_1."
-                )
-            return _BUILT_IN[name]
-        if name in self._names:
-            return self._names[name]
-        if indexed := re.fullmatch(r"x\[(-?\d{1,9})\]", name):
-            if not 0 <= int(indexed[1]) < self._dim:
-                raise InputError(
-                    f"The command has {{{name}}}, but the variables are x[0] to x[{self._dim - 1}]."
-                )
-            return int(indexed[1])
-        if (formatted := _FORMATTED.fullmatch(name)) and formatted[1] in self._names | _BUILT_IN:
+    def _require_encodable(self, cell: str) -> None:
+        try:
+            cell.encode(self.template.encoding)
+        except UnicodeEncodeError:
             raise InputError(
-                f"The command has {{{name}}}, but values always keep their full precision. "
-                f"Write {{{formatted[1]}}}."
-            )
-        if _NAME.fullmatch(name):
-            error = unknown("placeholder", name, [*list(self._names)[:50], "x", "agent", "seed"])
-            raise InputError(f"{error} If the braces are the program's own, write {{{{{name}}}}}.")
-        return None
+                f"The cell {cell!r:.80} cannot be written in the encoding of "
+                f"{self.template.path}. Save that file as UTF-8."
+            ) from None
 
-    def fill(self, x: Floats, seed: int) -> list[str]:
-        """Return the arguments of one query."""
-        values = [_decimal(value) for value in x.tolist()]
-        rest = {_SPACED: " ".join(values), _COMMAS: ",".join(values), _SEED: str(seed)}
-        arguments = []
-        for word in self.words:
-            if word == [_SPACED]:
-                arguments += values
-            else:
-                arguments.append(
-                    "".join(p if isinstance(p, str) else rest.get(p) or values[p] for p in word)
-                )
-        return arguments
+    def write(self, folder: Path, values: Mapping[Piece, str]) -> None:
+        path = folder / self.name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)  # It may be a link, to a file that is not ours to change.
+        path.write_bytes(filled(self.pieces, values).encode(self.template.encoding))
+        if self.template.runnable:
+            path.chmod(path.stat().st_mode | 0o100)
 
 
-def _decimal(value: float) -> str:
-    """Return text that reads back exactly. Some parsers take -1e-05 for an option."""
-    if 1e-30 < abs(value) < 1e-4:
-        return np.format_float_positional(value)
-    return repr(value)
+def near_miss(name: str, templates: Iterable[Template], placeholders: Placeholders) -> str:
+    """Return a sentence on braces that may have been meant as `{name}`, or ""."""
+    import difflib
 
-
-def _split(text: str) -> list[str]:
-    if "\0" in text:
-        raise InputError("The command holds a NUL character. Remove it.")
-    # A backslash at the end of a line continues it, except within quotes.
-    text = _QUOTED.sub(lambda m: " " if m[0] == "\\\n" else m[0], text.replace("\r\n", "\n"))
-    try:
-        words = shlex.split(text)
-    except ValueError:
-        raise InputError(
-            f"The command {text!r} has an unclosed quote or ends in a backslash. Close the quote, "
-            "or put a backslash before one that is meant literally."
-        ) from None
-    if not words:
-        raise InputError("The command is empty. Give a program and its arguments: './model {x}'.")
-    if operator := _OPERATOR.search(_QUOTED.sub("_", text)):
-        raise InputError(
-            f"The command has the shell operator {operator[0]!r}, but no shell runs it. Put those "
-            f"steps in a script, or ask for a shell: sh -c {shlex.quote(text)}. To pass the "
-            "character to the program, quote it."
-        )
-    if re.match(r"[A-Za-z_]\w*=", words[0]):
-        raise InputError(
-            f"The command starts with the setting {words[0]}, but no shell runs it. Put `env` "
-            "before it."
-        )
-    return words
+    for template in templates:
+        found = {
+            match[1].strip().lower(): match[0]
+            for match in _LOOSE_BRACES.finditer(template.text)
+            if match[1] not in placeholders or match[1] == name
+        }
+        if close := difflib.get_close_matches(name.lower(), found, n=1, cutoff=0.75):
+            return f" {template.path.name} has {found[close[0]]}, which is not {{{name}}}."
+    return ""

@@ -178,6 +178,7 @@ def _toml_advice(line: str) -> str:
     advice = {
         "[\u2018-\u201f\u00ab\u00bb]": 'Replace the curly quotes with straight ones (").',
         "^```": "Remove the lines of backticks, which belong to Markdown.",
+        r"^\s*pattern\b.*\\": "Put the pattern in single quotes, where a backslash is no escape.",
         r"\\": "Write paths with forward slashes: between double quotes a backslash is an escape.",
         "[\u00a0\u2000-\u200d\u202f\u3000]": "Retype the spaces: one is not an ordinary space.",
         "[\u2010-\u2015\u2212]": "Replace the long dash with a plain minus sign (-).",

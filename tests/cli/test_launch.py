@@ -1,6 +1,8 @@
 """The command as a process, and under mpiexec."""
 
+import re
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.cli.support import KERNEL, finished, refused, result
-from tests.mpi.launch import Job, run
+from tests.mpi.launch import Job, environment, run
 
 RUN = ["-m", "mpizo.run"]
 OWN = f"--factory model.py:make --x0 -1,2 --sigma 0.1 --graph path --seed 0 {KERNEL}"
@@ -93,6 +95,35 @@ def test_help_and_simulate_need_no_mpi_and_a_run_says_that_it_does():
 
 def test_a_launcher_of_another_mpi_is_refused():
     refused(run(None, *RUN, env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}), "srun --mpi=")
+
+
+def test_one_task_of_a_step_can_simulate_as_the_message_says():
+    step = {"SLURM_STEP_NUM_TASKS": "4", "PMI_SIZE": "4", "SLURM_PROCID": "0"}
+    flags = [*RUN, "--simulate", "2", "--budget", "100"]
+    done = run(None, *flags, env=step)
+    refused(done)
+    prefix = re.search("`(env .*?)`", done.stderr)[1].split()
+    command = [*prefix, sys.executable, *flags]
+    finished(subprocess.run(command, env=environment(step), capture_output=True, timeout=90))
+
+
+def test_an_objective_may_change_folder_and_streams_and_fork(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import os, signal, sys, tempfile\n"
+        "def child(work):\n"
+        "    return os.waitstatus_to_exitcode(os.waitpid(os.fork() or work(), 0)[1])\n"
+        "def make(agent, agents):\n"
+        "    os.chdir(gone := tempfile.mkdtemp())\n"
+        "    os.rmdir(gone)\n"
+        "    sys.stdout = open(os.devnull, 'w')\n"
+        "    def f(x):\n"
+        "        assert child(lambda: sys.exit(3)) == 3\n"
+        "        return x @ x\n"
+        "    return f\n"
+    )
+    done = run(None, *RUN, *OWN.split(), "--simulate=2", "--budget=8", "--out=a", cwd=tmp_path)
+    assert "files        a\n" in finished(done)
+    assert result(tmp_path / "a")["success"]
 
 
 def test_a_run_imports_nothing_heavy():

@@ -113,3 +113,20 @@ def test_a_command_starts_its_paths_at_the_job_file(mpizo, monkeypatch):
     finished(mpizo("run ../a/job.toml"))
     Path("../project/program.py").write_text(PROGRAM + "\n")
     refused(mpizo("run --out ../a --resume"), "--accept-edits")
+
+
+def test_seeds_reach_a_python_objective_and_a_command_alike(mpizo):
+    Path("noisy.py").write_text("def f(x, seed): return (x[0] - 1) * (x[0] - 1) + seed % 7")
+    script = 'BEGIN { printf "%.17g", ({x} - 1) * ({x} - 1) + {seed} % 7 }'
+    Path("f.awk.in").write_text(script)
+    flags = "run --simulate 2 --x0 0 --method kernel --alpha 2 --budget 40 --seed 0"
+    for mode in ("common", "fresh"):
+        finished(mpizo(f"{flags} --objective noisy.py:f --seeds {mode} --out {mode}"))
+        command = "--command 'awk -f f.awk' --template f.awk.in"
+        finished(mpizo(f"{flags} {command} --seeds {mode} --out program-{mode}"))
+        assert result(mode)["x"] == result(f"program-{mode}")["x"]
+    assert result("common")["x"] != result("fresh")["x"]
+    refused(mpizo(f"{flags} --objective noisy.py:f"), "add --seeds")
+    refused(mpizo(f"{flags} --objective model.py:f --seeds fresh"), "must take the seed")
+    refused(mpizo(f"{flags} --command 'echo {{x}}' --seeds common"), "Add {seed}")
+    refused(mpizo(f"{flags} --seeds common"), "Remove --seeds")

@@ -16,8 +16,10 @@ import mpizo
 from mpizo.errors import InputError
 from mpizo.oracle.values import QueryError
 from mpizo.programs import command as module
-from mpizo.programs.command import Command, read_value
+from mpizo.programs.command import Command
 from mpizo.programs.environment import clean_environment
+from mpizo.programs.output import Reader
+from mpizo.programs.program import Program
 from tests.programs.processes import wait_for, working_in
 
 X = np.array([1.5])
@@ -33,17 +35,17 @@ def shell(tmp_path):
 
     def make(script, timeout=60, agent=0):
         (tmp_path / "sim.sh").write_text(script)
-        place = {"base": tmp_path, "workdir": tmp_path / f"work{agent}"}
-        made.append(
-            Command(
-                "sh sim.sh {x} {seed}", agent=agent, names=None, dim=1, timeout=timeout, **place
-            )
-        )
+        program = Program("sh sim.sh {x} {seed}", tmp_path, 1, timeout=timeout)
+        made.append(Command(program, agent, tmp_path / f"work{agent}").__enter__())
         return made[-1]
 
     yield make
     for command in made:
         command.__exit__()
+
+
+def read_value(output):
+    return Reader().read(output, None)
 
 
 def sleepers(folder):
@@ -186,9 +188,8 @@ def test_without_a_time_out_the_limit_follows_the_program(shell, monkeypatch):
 @linux
 def test_an_abandoned_query_ends_at_once_and_quietly(shell, tmp_path, capsys):
     command = shell(BROOD + "touch ready; wait", timeout=1e9)
-    command.prepare(0, 0, (tmp_path / "work0/ready").exists)
     with pytest.raises(QueryError, match="the run is stopping"):
-        command(X)
+        command.evaluate(X, 1, 0, (tmp_path / "work0/ready").exists)
     assert not working_in(tmp_path)
     assert not capsys.readouterr().err
 
@@ -222,8 +223,8 @@ def test_nothing_outlives_a_killed_rank(tmp_path):
     template = f"sh -c {shlex.quote(BROOD + 'wait')} {{x}}"
     code = (
         "import numpy, pathlib; from mpizo.programs.command import Command; here = pathlib.Path()\n"
-        f"Command({template!r}, agent=0, names=None, dim=1, base=here, workdir=here, timeout=None)"
-        "(numpy.zeros(1))"
+        "from mpizo.programs.program import Program\n"
+        f"Command(Program({template!r}, here, 1), 0, here)(numpy.zeros(1))"
     )
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, process_group=0) as rank:
         try:
@@ -247,3 +248,13 @@ def test_a_program_that_always_fails_stops_the_run(shell):
     assert not result.success
     assert result.nfev < 100
     assert all(text in result.message for text in ("Agent 0", "sim.sh", "no licence"))
+
+
+@pytest.mark.parametrize("broken", ["sh gone.sh", "echo Done.", "./gone"])
+def test_one_broken_agent_ends_the_run_within_eight_calls(shell, tmp_path, broken):
+    script = f"case $PWD in *1) echo >> calls; {broken} ;; *) echo $1 ;; esac"
+    commands = [shell(script, agent=i) for i in range(2)]
+    result = mpizo.simulate(commands, [0], budget=1000, method=mpizo.Kernel(1), seed=0)
+    assert not result.success
+    assert broken.split()[-1] in result.message
+    assert len((tmp_path / "work1/calls").read_text()) <= 8

@@ -84,3 +84,15 @@ def test_running_programs_end_with_the_job(tmp_path, ending):
     else:
         assert done.returncode != 0
     wait_for(lambda: not working_in(tmp_path), "the programs to end", 20)
+
+
+def test_a_program_can_start_its_own_mpiexec(tmp_path):
+    (tmp_path / "sim.py").write_text(
+        "import os\nfrom mpi4py import MPI\n"
+        "if MPI.COMM_WORLD.rank == 0: print(MPI.COMM_WORLD.size, os.environ['OMPI_CC'], sep='')"
+    )
+    own = {"OMPI_CC": "7", "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    own |= {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe", "TMPDIR": str(tmp_path)}
+    flags = ["--command", f"{launch.MPIEXEC} -n 2 {sys.executable} sim.py {{x}}", "--x0=0"]
+    done = launch.run(2, "-m", "mpizo.run", *flags, "--check", cwd=tmp_path, env=own)
+    assert "The mean value at the start is 27." in done.stdout, done.stdout + done.stderr

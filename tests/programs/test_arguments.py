@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mpizo.errors import InputError
-from mpizo.programs.command import Command, query_seed
-from mpizo.programs.template import Template
+from mpizo.oracle.seeds import query_seed
+from mpizo.programs.arguments import Arguments
+from mpizo.programs.command import Command
+from mpizo.programs.placeholders import Placeholders
+from mpizo.programs.program import Program
 
 NAMES = ("gain", "k-p")
 X = np.array([0.5, -2.0])
@@ -20,9 +23,12 @@ X = np.array([0.5, -2.0])
 
 def make(template, base, names=NAMES, agent=3):
     workdir = base / "out" / "work" / str(agent)
-    return Command(
-        template, agent=agent, names=names, dim=2, base=base, workdir=workdir, timeout=60
-    )
+    return Command(Program(template, base, 2, names, timeout=60), agent, workdir)
+
+
+def fill(text, x, names=NAMES, **more):
+    known = Placeholders(len(x), names, agent=3, **more)
+    return Arguments(text, known).fill(known.values(x, 7))
 
 
 @pytest.mark.parametrize(
@@ -40,13 +46,13 @@ def make(template, base, names=NAMES, agent=3):
     ],
 )
 def test_arguments(template, expected):
-    assert Template(template, 3, NAMES, 2).fill(X, 7) == ["p", *expected]
+    assert fill(template, X) == ["p", *expected]
 
 
 @settings(derandomize=True, deadline=None)
 @given(st.floats(allow_nan=False, allow_infinity=False) | st.floats(-1e-3, 1e-3))
 def test_values_read_back_exactly(value):
-    text = Template("p {x}", 0, None, 1).fill(np.array([value]), 1)[1]
+    text = fill("p {x}", np.array([value]), None)[1]
     assert float(text).hex() == value.hex()
     assert "e" not in text or not 1e-30 < abs(value) < 1e16
 
@@ -55,7 +61,7 @@ def test_values_read_back_exactly(value):
 @given(st.lists(st.text(st.characters(exclude_characters="\0\r{", exclude_categories=["Cs"]))))
 def test_quoted_text_arrives_unchanged(words):
     template = f"p {shlex.join(words)} {{gain}}"
-    assert Template(template, 0, NAMES, 2).fill(X, 1) == ["p", *words, "0.5"]
+    assert fill(template, X) == ["p", *words, "0.5"]
 
 
 @pytest.mark.parametrize(
@@ -96,16 +102,16 @@ def test_bad_templates_are_refused(tmp_path, template, message):
 @pytest.mark.parametrize("name", ["x", "agent", "seed"])
 def test_a_variable_may_not_hide_a_placeholder(name):
     with pytest.raises(InputError, match=f"also named {name}. Rename"):
-        Template(f"p {{{name}}} {{y}}", 0, (name, "y"), 2)
+        fill(f"p {{{name}}} {{y}}", X, (name, "y"))
 
 
 def test_a_lone_variable_may_be_named_x():
-    assert Template("p {x}", 0, ["x"], 1).fill(X[:1], 1) == ["p", "0.5"]
+    assert fill("p {x}", X[:1], ["x"]) == ["p", "0.5"]
 
 
 def test_more_values_than_a_command_line_holds_are_refused():
     with pytest.raises(InputError, match="A command line holds about"):
-        Template("p {x}", 0, None, 10**8)
+        Arguments("p {x}", Placeholders(10**8))
 
 
 def test_a_variable_left_out_is_pointed_out(tmp_path, capsys):
@@ -116,7 +122,7 @@ def test_a_variable_left_out_is_pointed_out(tmp_path, capsys):
 def test_a_log_is_no_part_of_the_problem(tmp_path):
     for name in ("calls.log", "site.toml"):
         (tmp_path / name).touch()
-    assert make("echo calls.log site.toml {x}", tmp_path).files == [tmp_path / "site.toml"]
+    assert make("echo calls.log site.toml {x}", tmp_path).call.files == [tmp_path / "site.toml"]
 
 
 def test_relative_paths_work_and_plain_words_stay(tmp_path):
@@ -138,7 +144,7 @@ def test_relative_paths_work_and_plain_words_stay(tmp_path):
     seen = json.loads((base / "out/work/3/seen.json").read_text())
     assert seen[:2] == [f"--config={site}", f"{base}/../shared.txt"]
     assert seen[2:] == ["data", "3", "out", ".", "new.txt", "0.5"]
-    assert [path.resolve() for path in command.files] == [script, site, shared]
+    assert [path.resolve() for path in command.call.files] == [script, site, shared]
     assert {path.name for path in (base / "out/work/3").iterdir()} == {"data", "seen.json"}
 
 
@@ -160,14 +166,14 @@ def test_ways_to_name_a_local_program(tmp_path, template):
     (tmp_path / "log.txt").write_text("from a trial by hand")
     with make(template, tmp_path) as command:
         assert command(X) == -2
-    assert {tmp_path / "model", tmp_path / "module.py"} & set(command.files)
+    assert {tmp_path / "model", tmp_path / "module.py"} & set(command.call.files)
     assert (tmp_path / "log.txt").read_text() == "from a trial by hand"
 
 
 def test_a_working_folder_that_cannot_be_made_is_refused(tmp_path):
     (tmp_path / "out").touch()
     with pytest.raises(InputError, match="Cannot write"):
-        make("echo {x}", tmp_path)
+        make("echo {x}", tmp_path).__enter__()
 
 
 def test_seeds_never_repeat_and_look_independent():
@@ -178,14 +184,3 @@ def test_seeds_never_repeat_and_look_independent():
     assert stats.kstest(seeds.ravel() / 2**31, "uniform").pvalue > 0.001
     assert abs(np.corrcoef(seeds[:, 1:].ravel(), seeds[:, :-1].ravel())[0, 1]) < 0.01
     assert query_seed(1, 0, 0) != seeds[0, 0]
-
-
-def test_a_resumed_command_continues_the_seeds(tmp_path):
-    def seeds(calls, count):
-        with make("sh -c 'echo $0' {seed} {x}", tmp_path) as command:
-            command.prepare(5, calls, lambda: False)
-            return [command(X) for _ in range(count)]
-
-    unbroken = seeds(0, 6)
-    assert len(set(unbroken)) == 6
-    assert seeds(4, 2) == unbroken[4:]

@@ -1,0 +1,25 @@
+"""Numbers as people read them."""
+
+import math
+
+# Between these, a number is shorter or clearer without an exponent.
+_SMALL, _LARGE = 1e-4, 1e9
+
+
+def plain(value: float, digits: int) -> str:
+    """Return at least `digits` significant digits: 578, and not 5.8e+02."""
+    text = f"{value + 0.0:.{digits}g}"
+    return f"{value:.0f}" if "e" in text and _SMALL <= abs(value) < _LARGE else text
+
+
+def measured(value: float, stderr: float | None, sign: str = "\N{PLUS-MINUS SIGN}") -> str:
+    """Return a value that ends at the second digit of its standard error, and that error."""
+    if stderr is None or stderr <= 0 or not math.isfinite(value):
+        return plain(value, 6)
+    if not math.isfinite(stderr):
+        return f"{plain(value, 6)} {sign} unknown"
+    decimals = 1 - math.floor(math.log10(stderr))
+    digits = decimals + 1 + math.floor(math.log10(max(abs(value), stderr)))
+    if 0 <= decimals <= 8 and digits <= 12:
+        return f"{value:z.{decimals}f} {sign} {stderr:.{decimals}f}"
+    return f"{plain(value, min(digits, 12))} {sign} {plain(stderr, 2)}"

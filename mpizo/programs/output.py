@@ -1,0 +1,147 @@
+"""Find the value in what a program has printed or written."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+from mpizo.basics.text import wide_encoding
+from mpizo.errors import InputError
+from mpizo.oracle.values import LARGEST, QueryError
+from mpizo.programs.keeper import KEPT_BYTES
+
+_SEARCHED_BYTES = 2**24
+_SHOWN_LINES = 8
+# Fortran writes D or Q for the exponent, and drops the letter when the exponent has three digits.
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[deq]([-+]?\d+)|([-+]\d{3}))?", re.I | re.A)
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)|-?nan\(\w*\)|\*{3,}", re.I)
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.I)
+_INVISIBLE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\ufeff]")
+# What shows that a group has taken only a part of a number.
+_HEAD = re.compile(r"(?:(?<![\w-])-|-?[\d.]*\d(?:\.|[deDE][-+]?)?|(?<![\w.])-?\.)\Z")
+_TAIL = re.compile(r"(?:\.?\d+)+(?:[deDE][-+]?\d+)?|[deDE][-+]?\d+")
+
+
+class NoValueError(QueryError):
+    """The program says that it ran well, but its output is not where or what it should be."""
+
+
+class Reader:
+    """Reads a query's value.
+
+    Args:
+        output: the file in the query's folder that holds it; None for stdout.
+        pattern: its first group is the value at the last match; None for the last line.
+
+    Attributes:
+        reach: how many bytes at the end of the output are needed.
+    """
+
+    def __init__(self, output: str | None = None, pattern: str | None = None) -> None:
+        self.file = None if output is None else os.path.normpath(output)
+        if self.file is not None and (
+            self.file[0] in "/~" or self.file.split("/")[0] in (".", "..")
+        ):
+            raise InputError(
+                f"output is {output}, but it must be a file in the query's own folder, such as "
+                f"{Path(self.file).name or 'cost.txt'}: the program runs there, and agents must "
+                "not share a file."
+            )
+        try:
+            self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
+        except (re.error, OverflowError, RecursionError) as error:
+            raise InputError(
+                f"pattern is no regular expression: {error}. Write it like 'cost = (\\S+)', with "
+                "a backslash before a bracket that is meant literally."
+            ) from None
+        self.reach = KEPT_BYTES if pattern is None else _SEARCHED_BYTES
+
+    def read(self, printed: bytes, file: Path | None) -> float:
+        """Return the value, or raise QueryError."""
+        if file is None:
+            return self._find(printed, "printed", "stdout")
+        try:
+            with file.open("rb") as stream:
+                head, size = stream.read(4), stream.seek(0, os.SEEK_END)
+                stream.seek(start := max(len(head), (size - self.reach) // 4 * 4))
+                data = stream.read(self.reach + 4)
+        except OSError as error:
+            why = "" if isinstance(error, FileNotFoundError) else f" ({error.strerror})"
+            raise NoValueError(
+                f"wrote no {file.name} in its folder{why}.{ending('stdout', printed)}"
+            ) from None
+        if start > len(head):  # The first line is cut, and must not pass for a number.
+            head = b"" if wide_encoding(data) else b"..."
+        return self._find(head + data, "wrote", file.name)
+
+    def _find(self, data: bytes, verb: str, source: str) -> float:
+        if self._pattern is None:
+            lines = _lines(data)
+            if not lines:
+                raise NoValueError(f"{verb} nothing; the value must be the last line of {source}.")
+            fix = "as its last line, which must be one number alone; or give --pattern"
+            return _value(lines[-1].strip(), verb, fix)
+        text, match = _text(data), None
+        for match in self._pattern.finditer(text):  # noqa: B007  The last one counts.
+            pass
+        if match is None:
+            within = f" in the last {self.reach >> 20} MiB" * (len(data) >= self.reach)
+            raise NoValueError(
+                f"{verb} nothing that matches the pattern '{self._pattern.pattern}'{within}."
+                + ending(source, data)
+            )
+        group = next((k for k, part in enumerate(match.groups(), 1) if part is not None), 0)
+        found = match[group].strip()
+        start = match.start(group) + match[group].find(found)
+        end = start + len(found)
+        head = _HEAD.search(text, max(0, start - 40), start)
+        tail = _TAIL.match(text, end, end + 40)
+        if _NUMBER.fullmatch(found) and (head or tail) and not (found[0] in "+-" and not tail):
+            whole = (head[0] if head else "") + found + (tail[0] if tail else "")
+            raise NoValueError(
+                f"{verb} {whole}, of which the pattern takes only {found}. Let its group take the "
+                "whole number, as (\\S+) does."
+            )
+        fix = "where the pattern's first group should be one number"
+        return _value(found if _NUMBER.fullmatch(found) else found.rstrip(".,;"), verb, fix)
+
+
+def _value(text: str, verb: str, fix: str) -> float:
+    shown = f"{verb} {shorten(text, 120)!r}"
+    if number := _NUMBER.fullmatch(text):
+        value = float(f"{number[1]}e{number[2] or number[3] or 0}")
+    elif _NOT_FINITE.fullmatch(text):
+        value = math.nan
+    elif _DECIMAL_COMMA.fullmatch(text):
+        raise NoValueError(f"{shown}; for a decimal point, start it with `env LC_ALL=C`.")
+    else:
+        raise NoValueError(f"{shown} {fix}.")
+    if not abs(value) < LARGEST:
+        raise QueryError(f"{shown}, which is no finite value.")
+    return value
+
+
+def _text(output: bytes) -> str:
+    """Return the output with plain line ends, and without anything that could drive a terminal."""
+    if output.startswith((b"\xff\xfe", b"\xfe\xff")):
+        output = output[2:]  # With the zero bytes gone, the ASCII in UTF-16 reads as UTF-8.
+    text = output.decode(errors="surrogateescape")
+    if not text.isascii():
+        text = text.translate({0xDC00 + byte: chr(byte) for byte in range(128, 256)})
+    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _lines(output: bytes) -> list[str]:
+    return [line for line in _text(output).splitlines() if line.strip()]
+
+
+def ending(source: str, output: bytes) -> str:
+    """Return a sentence that shows the last lines of some output."""
+    lines = _lines(output[-2 * KEPT_BYTES :])[-_SHOWN_LINES:]
+    subject = f" Its {source}" if source in ("stdout", "stderr") else f" {source}"
+    shown = "".join(f"\n    {shorten(line, 240)}" for line in lines)
+    return f"{subject} ended with:{shown}\n" if lines else f"{subject} was empty."
+
+
+def shorten(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"

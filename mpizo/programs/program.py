@@ -1,0 +1,115 @@
+"""A program as the user describes it, and as one agent calls it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mpizo.basics.arrays import Floats
+from mpizo.errors import InputError
+from mpizo.programs.arguments import Arguments
+from mpizo.programs.output import Reader, shorten
+from mpizo.programs.paths import Paths
+from mpizo.programs.placeholders import Placeholders, outline
+from mpizo.programs.template import InputFile, Template, near_miss
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """What is the same for all agents.
+
+    Attributes:
+        command: the program and its arguments, with placeholders.
+        base: where relative paths start.
+        dim, names: the number of variables, and their names if they have any.
+        integers: the indices of the variables that are whole numbers.
+        timeout: the most seconds for a query; None to follow how long queries have taken.
+    """
+
+    command: str
+    base: Path
+    dim: int
+    names: Sequence[str] | None = None
+    integers: Collection[int] = ()
+    templates: Sequence[Template] = ()
+    reader: Reader = field(default_factory=Reader)
+    timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.timeout is not None and not self.timeout > 0:
+            raise InputError(f"timeout must be a positive number of seconds; got {self.timeout!r}.")
+
+
+class Call:
+    """The arguments and the files of one agent's queries. Making it changes nothing on disk.
+
+    Attributes:
+        inputs: the files that are filled in.
+        files: the existing files that define the objective.
+        seeded: whether the program is given the seed.
+        remarks: what looks like a slip, and may be none.
+    """
+
+    def __init__(self, program: Program, agent: int, scenario: Mapping[str, str]) -> None:
+        self._program, base = program, program.base.absolute()
+        self._known = Placeholders(program.dim, program.names, program.integers, agent, scenario)
+        self._arguments = Arguments(program.command, self._known)
+        self.inputs = [
+            InputFile(template, template.place(self._arguments.words, base), self._known)
+            for template in program.templates
+        ]
+        self.remarks = [*self._unused_variables(), *self._unused_columns()]
+        self.seeded = "seed" in self._known.seen
+        self.paths = Paths(self._arguments, base, self._reserved())
+        for file in self.inputs:
+            self.paths.include(outline(file.pieces), file.template.path.parent)
+        named = dict.fromkeys([*self.paths.named, *(t.path for t in program.templates)])
+        # A log grows as the program runs, which must not make a resumed run look like another.
+        self.files = [path for path in named if path.is_file() and path.suffix != ".log"]
+
+    def _reserved(self) -> list[str]:
+        names = [file.name for file in self.inputs]
+        for file in self.inputs:
+            if names.count(file.name) > 1:
+                raise InputError(f"Two templates would be written as {file.name}. Rename one.")
+        if (output := self._program.reader.file) in names:
+            raise InputError(f"{output} is both a template and the output. Rename one.")
+        return names if output is None else [*names, output]
+
+    def _unused_variables(self) -> list[str]:
+        program, unused = self._program, self._known.unused()
+        listed = shorten(", ".join(unused), 200)
+        if unused and program.templates:
+            raise InputError(
+                f"Neither the command nor a template uses {listed}."
+                f"{near_miss(unused[0], program.templates, self._known)} Write {{{unused[0]}}} "
+                "where its value belongs, or remove the variable."
+            )
+        if len(unused) == program.dim:
+            named = f", or a variable's name such as {{{unused[0]}}}" if program.names else ""
+            raise InputError(
+                f"The command {program.command!r} uses no variable, so its value could not change. "
+                f"Add {{x}} where the values belong{named}, or give a --template."
+            )
+        if unused:
+            return [f"The command has no placeholder for {listed}, which therefore has no effect."]
+        return []
+
+    def _unused_columns(self) -> list[str]:
+        known = self._known
+        unused = [column for column in known.scenario if column not in known.seen]
+        if unused and len(unused) == len(known.scenario) and "agent" not in known.seen:
+            return [
+                "No placeholder names a column of the scenarios, so all agents run the same "
+                f"simulation. The columns are {shorten(', '.join(unused), 200)}."
+            ]
+        misses = ((name, near_miss(name, self._program.templates, known)) for name in unused)
+        return [f"Nothing uses the column {name}.{miss}" for name, miss in misses if miss]
+
+    def stage(self, x: Floats, seed: int, folder: Path) -> list[str]:
+        """Write a query's input files, remove the last output, and return the arguments."""
+        values = self._known.values(x, seed)
+        for file in self.inputs:
+            file.write(folder, values)
+        if (output := self._program.reader.file) is not None:
+            (folder / output).unlink(missing_ok=True)
+        return self._arguments.fill(values)
