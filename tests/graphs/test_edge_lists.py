@@ -20,6 +20,7 @@ def lines(pattern, edges=EIGHT, names=None):
 
 CLEAN = lines("{} {}")
 CSV = lines("{},{}")
+KM = lines("{},{},{w}")
 NUMBERED = {
     "clean": CLEAN,
     "tabs": lines("{}\t{}"),
@@ -82,6 +83,16 @@ NUMBERED = {
     "title, heading and counts": "Lab network\n8 13\nfrom to\n" + CLEAN,
     "heading and counts": "nodes edges\n8 13\n" + CLEAN,
     "footer": "source,target\n" + CSV + ",\nTotal,13\nExported on Monday\n",
+    "total": "source,target,km\n" + KM + "Total,,91\n",
+    "total with no heading": KM + "Grand Total:,,91\n",
+    "total in the second column": KM + ",Sum,91\nAverage,,7\n",
+    "total with dashes": KM + "TOTAL,-,91\n",
+    "total with no label": KM + ",,84.5\n",
+    "total in any language": KM + "Yhteensä,,84.5\n",
+    "total under ids": "id,from,to,km\n" + lines("{k},{},{},{w}") + "Total,,,91\n",
+    "total after its sum": "km,to,from\n" + lines("{w},{},{}") + "84.5,,Total\n",
+    "title over attributes": "Lab network\n" + lines("{} {} {{}}"),
+    "subtotals": lines("{0},{1},{w}\n{0} Total,,{w}"),
     "counts": "8 13\n" + CLEAN,
     "counts over weights": "8 13\n" + lines("{} {} {w}"),
     "counts of a matrix": "8 8 13\n" + CLEAN,
@@ -105,6 +116,8 @@ NAMED = {
     "paired heading": "Site A;Site B\n" + lines("{};{}", names=CITIES),
     "heading over numbers": "here,there,km\n" + lines("{},{},{w}", names=CITIES),
     "title": "Our backbone\n" + lines("{},{}", names=CITIES),
+    "total": lines("{};{};{w}", names=CITIES) + "Total km;;84,5\n",
+    "total with a count": lines("{},{},{w}", names=CITIES) + "Total,13 links,84.5\n",
     "counts": "8,13\n" + lines("{},{}", names=CITIES),
     "remarks": "from,to,remark\n" + lines('{},{},"old; slow, too"', names=CITIES),
 }
@@ -142,6 +155,8 @@ def test_untidy_named_list_is_the_clean_graph(tmp_path, case):
         ("0 1 1\n0 2 1\n0 3 1\n0 4 1\n", ("0", "1", "2", "3", "4")),
         ("1,2,,,\n2,3,,,\n3,4,,,\n4,5,,,\n5,6,,,\n", tuple("123456")),
         (lines("{} {} 7 8 9", EIGHT[:5]), tuple("123458")),
+        ("a,b,1\nb,Total,1\n", ("a", "b", "Total")),
+        ("a,b,1\nb,c,1\nTotal,c,2\n", ("a", "b", "c", "Total")),
         ("a,b,1\nb,c,1\n", ("a", "b", "c")),
         ('"Bonn, DE",Köln\nKöln,"Metz, FR"\n', ("Bonn, DE", "Köln", "Metz, FR")),
         ("4 4\n0 1\n1 2\n2 3\n3 0\n", ("0", "1", "2", "3")),
@@ -167,6 +182,9 @@ def test_notes_say_what_was_merged_dropped_and_skipped(tmp_path):
         ("1 2\n3\n2 3\n", "lacks a node on line 2"),
         ("1,2\n2,\n2,3\n", "lacks a node on line 2"),
         ("1,2\n,3\n2,3\n", "lacks a node on line 2"),
+        ("a,b,1\nb,c,2\nc,,3\n", "lacks a node on line 3"),
+        ("a,b,1\nb,c,2\nd,,4\n", "lacks a node on line 3"),
+        ("a,b,1\nb,Total,2\nTotal,,5\n", "lacks a node on line 3"),
         ("1,2\n#REF!,3\n2,3\n", "lacks a node on line 2"),
         ("1,2\n2,3\n3,NA\n", "lacks a node on line 3"),
         ("New York Boston\nBoston Salem\n", "line 1 .* more than two words"),

@@ -85,7 +85,7 @@ def test_files_written_by_networkx(tmp_path, write, kind):
         (GRAPHML[:-30], "not well-formed XML"),
         (GRAPHML.replace('target="5"', 'target="6"'), "edges to '6'"),
         (GRAPHML.replace('id="4"', 'id="3"'), "repeated node id '3'"),
-        ("<gexf><graph/></gexf>", "must be GraphML"),
+        ("<gexf><graph/></gexf>", "looks like GEXF"),
         ('<!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>', "entities"),
     ],
     ids=range(11),

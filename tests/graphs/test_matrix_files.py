@@ -10,7 +10,7 @@ from scipy.io import mmwrite
 
 from mpizo.errors import InputError
 from mpizo.graphs.topology import build_topology
-from tests.graphs.support import EIGHT, dense, read
+from tests.graphs.support import EIGHT, dense, named_edges, read
 
 A = nx.to_numpy_array(nx.Graph(EIGHT), nodelist=range(1, 9))
 W = dense(build_topology(nx.Graph(EIGHT), "metropolis", None, 0))
@@ -155,3 +155,31 @@ def test_a_stored_zero_is_no_edge(tmp_path):
 def test_broken_matrix_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+RING = ["node,a,b,c,d", "a,0,1,0,1", "b,1,0,1,0", "c,0,1,0,1", "d,1,0,1,0"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "footer"),
+    [
+        ("", "", "Total,2,2,2,2"),
+        (",Total", ",2", ""),
+        (",Total", ",2", "Total,2,2,2,2,8"),
+        (",Sum", ",2", ",2,2,2,2,8"),
+        (",remark", ",leased", ""),
+    ],
+)
+def test_totals_and_remarks_round_a_matrix_are_no_nodes(tmp_path, heading, cell, footer):
+    text = "\n".join([RING[0] + heading, *(row + cell for row in RING[1:]), footer])
+    topology = read(tmp_path, text)
+    assert named_edges(topology) == set(map(frozenset, ["ab", "bc", "cd", "da"]))
+    assert "not in the matrix" in topology.notes[1]
+
+
+@pytest.mark.parametrize(
+    "rows", [RING[:-1], [RING[0], "a,about 0,1,0,1", *RING[2:]]], ids=["cut short", "dirty cell"]
+)
+def test_a_damaged_matrix_is_not_taken_for_edges(tmp_path, rows):
+    with pytest.raises(InputError, match="looks like an adjacency matrix"):
+        read(tmp_path, "\n".join(rows))

@@ -9,10 +9,17 @@ import numpy as np
 
 from mpizo.basics.text import decode, is_guessed, read_bytes
 from mpizo.errors import InputError
+from mpizo.graphs.files.adjacency import (
+    has_banner,
+    lines_with_attributes,
+    multiline_lists,
+    written_lists,
+)
 from mpizo.graphs.files.cells import split_rows
-from mpizo.graphs.files.edges import edge_graph
+from mpizo.graphs.files.edges import are_apart, attributed_graph, edge_graph, lists_graph
 from mpizo.graphs.files.markup import read_gml, read_graphml, read_market
 from mpizo.graphs.files.tables import adjacency_table, weights_table
+from mpizo.graphs.files.tuples import has_tuple_nodes, split_tuple_rows
 from mpizo.graphs.graphs import Graph
 from mpizo.graphs.matrices import Matrix, adjacency_graph, as_matrix
 
@@ -26,6 +33,11 @@ _FOREIGN = {
     "Pajek": r"^\*(vertices|network)\b",
     "DIMACS": r"^p +(edge|col|sp|max) +\d+ +\d+",
     "JSON": r"\A\s*(\[\s*)?\{\s*\"",
+    "GEXF": r"\A\s*(<[?!][^>]*>\s*)*<gexf\b",
+    "graph6": r"\A(>>graph6<<|[?-~]{2,}\s*\Z)",
+    "sparse6": r"\A(>>sparse6<<|:[?-~]+\s*\Z)",
+    "LaTeX": r"^ *\\(documentclass|begin\{(tikzpicture|figure))",
+    "a drawing in networkx's network text": r"\A(\u2559\u2500|\u255f\u2500|\+-- )",
 }
 
 
@@ -34,6 +46,8 @@ def read_graph(path: Path, agents: int | None) -> Graph:
     data, what = read_bytes(path, "graph file", MAX_BYTES), f"The graph file {path}"
     if data.startswith(_NPY):
         return adjacency_graph(_read_npy(data, what), what)
+    if re.match(rb"BZh[1-9]1AY&SY", data):
+        raise InputError(f"{what} is compressed with bzip2. Unpack it first.")
     graph = _parse(decode(data, what), path.suffix.lower(), what, agents)
     if is_guessed(data) and not all(map(str.isascii, graph.names)):
         note = "Read the file as Windows-1252. If names look wrong, save it as UTF-8."
@@ -45,7 +59,8 @@ def _parse(text: str, suffix: str, what: str, agents: int | None) -> Graph:
     head = text[:20_000]
     if _MARKET.search(head):
         return adjacency_graph(read_market(text, what), what, may_be_directed=True)
-    if re.match(r"\s*<(\?xml|!|[\w:]*graph|gexf|html)", head, re.IGNORECASE):
+    is_xml = re.match(r"\s*<(\?xml|!|[\w:]*graph|gexf|html)", head, re.IGNORECASE)
+    if is_xml and "<gexf" not in head:
         return read_graphml(text, what)
     for name, pattern in _FOREIGN.items():
         if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
@@ -55,7 +70,21 @@ def _parse(text: str, suffix: str, what: str, agents: int | None) -> Graph:
             )
     if _GML.search(head) or suffix == ".gml":
         return read_gml(text, what)
-    rows = split_rows(text, what)
+    return _parse_lines(text, suffix, what, agents)
+
+
+def _parse_lines(text: str, suffix: str, what: str, agents: int | None) -> Graph:
+    """Read the formats that do not name themselves, those with the surest signs first."""
+    marked, banner = lines_with_attributes(text), has_banner(text)
+    tuples = banner or has_tuple_nodes(text, what, agents)
+    rows = (split_tuple_rows if tuples else split_rows)(text, what)
+    if lists := multiline_lists(rows, marked, what):
+        return lists_graph(lists, ["Read a multi-line adjacency list."])
+    if banner:
+        return lists_graph(written_lists(rows, what), ["Read an adjacency list."])
+    titles = [row for row in rows if row.line not in marked]
+    if marked and titles == rows[: len(titles)] and are_apart(titles, rows[len(titles) :]):
+        return attributed_graph(rows[len(titles) :], titles, what)
     if suffix != ".adjlist" and (matrix := adjacency_table(rows, what)):
         return adjacency_graph(matrix, what)
     return edge_graph(rows, what, agents, neighbour_lists=suffix == ".adjlist")

@@ -119,6 +119,8 @@ def _without_remarks(line: str) -> str:
         rest = line[numeric.end() :]
         if not rest or (rest[0] == "#" and any(map(str.isdigit, numeric[0]))):
             return re.sub(r"[()\[\]]", " ", numeric[0])
+        if re.fullmatch(r" *\d+ +\d+[\d. ]* \(", numeric[0]) and re.fullmatch(r"[^()]*\) *", rest):
+            return numeric[0][:-1]  # An edge, then words in brackets.
     return _REMARK.sub(lambda match: match[1] or "", line)
 
 

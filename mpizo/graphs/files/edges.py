@@ -4,8 +4,10 @@ import re
 from collections import Counter
 
 from mpizo.errors import InputError
+from mpizo.graphs.files.adjacency import Lists
 from mpizo.graphs.files.cells import SPACE, SPREADSHEET_ERRORS, Row, node_name, number
 from mpizo.graphs.files.headings import count_lines, find_heading, is_whole, trim
+from mpizo.graphs.files.totals import without_totals
 from mpizo.graphs.graphs import Graph, listing, plural, tidy
 
 Pairs = list[tuple[str, str]]
@@ -15,25 +17,26 @@ _MISSING = {"", "N/A", "n/a", "NaN", "nan", "NULL", "null", "?", *SPREADSHEET_ER
 def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_lists: bool) -> Graph:
     """Read rows of edges, or of nodes with their neighbours. Nodes are ranked in sorted order."""
     rows = _undashed(rows)
-    notes: list[str] = []
     skipped: list[Row] = []
+    columns = (0, 1)
     if heading := find_heading(rows):
         index, columns = heading
         skipped, names = rows[: index + 1], rows[index].cells
         # Files that were joined, or printed in pages, repeat their heading.
-        rows = [_ends_first(row, columns) for row in rows[index + 1 :] if row.cells != names]
+        rows = [row for row in rows[index + 1 :] if row.cells != names]
+    rows, totals = without_totals(rows, columns)
+    rows, skipped = [_ends_first(row, columns) for row in rows], skipped + totals
     if not rows:
-        raise InputError(f"{what} has a heading but no edges. Write two nodes on each line.")
+        raise InputError(
+            f"{what} has a heading but no edges. Write two nodes on each line of an edge list."
+        )
     if not (lists := _neighbour_lists(rows, certain=neighbour_lists)):
         rows, prose = trim(rows)
         skipped += prose
         lists = _neighbour_lists(rows, certain=False) if prose else None
-    if skipped:
-        notes.append(f"Skipped {listing([row.quote() for row in skipped], 3)}: not an edge.")
+    notes = _skipping(skipped)
     if lists:
-        notes.append("Read each line as a node followed by its neighbours.")
-        pairs = [(node, other) for node, others in lists.items() for other in others]
-        return _graph(pairs, notes, list(lists))
+        return lists_graph(lists, [*notes, "Read each line as a node followed by its neighbours."])
     if not heading and (counts := count_lines(rows, what, agents)):
         notes.append(f"Took {listing([row.quote() for row in rows[:counts]])} for counts.")
         rows = rows[counts:]
@@ -55,6 +58,28 @@ def edge_graph(rows: list[Row], what: str, agents: int | None, *, neighbour_list
             notes.append(f"Kept {plural(sum(zero), 'edge')} with 0 in the column after the nodes.")
         notes.append("Ignored the other columns: W comes from the weights setting.")
     return _graph(pairs, notes, list(nodes))
+
+
+def lists_graph(lists: Lists, notes: list[str]) -> Graph:
+    """Make a graph of each node's neighbours."""
+    pairs = [(node, other) for node, others in lists.items() for other in others]
+    return _graph(pairs, notes, list(lists))
+
+
+def are_apart(titles: list[Row], edges: list[Row]) -> bool:
+    """Tell whether all of `edges` have two cells, and none of `titles` names one of those."""
+    nodes = {node_name(cell) for row in edges for cell in row.cells}
+    named = {node_name(cell) for row in titles for cell in row.cells}
+    return {len(row.cells) for row in edges} == {2} and nodes.isdisjoint(named)
+
+
+def attributed_graph(rows: list[Row], titles: list[Row], what: str) -> Graph:
+    """Read rows that networkx wrote with their attributes, so that each is surely an edge."""
+    return _graph([_pair(row, {""}, what) for row in rows], _skipping(titles), [])
+
+
+def _skipping(rows: list[Row]) -> list[str]:
+    return [f"Skipped {listing([row.quote() for row in rows], 3)}: not an edge."] if rows else []
 
 
 def _undashed(rows: list[Row]) -> list[Row]:
@@ -85,7 +110,7 @@ def _ends_first(row: Row, columns: tuple[int, int]) -> Row:
     return row._replace(cells=[cells[columns[0]], *cells[columns[1] :]])
 
 
-def _neighbour_lists(rows: list[Row], *, certain: bool) -> dict[str, list[str]] | None:
+def _neighbour_lists(rows: list[Row], *, certain: bool) -> Lists | None:
     """Read "node: neighbours" lines, which without the colon must show by their structure."""
     if all(re.match(r"[^:]+:(\s|$)", row.text) for row in rows):
         certain, lines = True, []
@@ -97,7 +122,7 @@ def _neighbour_lists(rows: list[Row], *, certain: bool) -> dict[str, list[str]] 
         lines = [row.cells for row in rows]
     else:
         return None
-    lists: dict[str, list[str]] = {}
+    lists: Lists = {}
     for node, *others in lines:
         lists.setdefault(node_name(node), []).extend(node_name(x) for x in others if x)
     if certain:
@@ -126,8 +151,9 @@ def _with_spaced_names(rows: list[Row], what: str, headed: int) -> list[Row]:
     if all(len(row.cells) > 1 and number(row.cells[1]) is None for row in aligned):
         return aligned
     raise InputError(
-        f"{what} is ambiguous: {doubtful.quote()} has more than two words. Separate names that "
-        "contain spaces by commas or tabs, or put them in quotes; start a remark with #."
+        f"{what} is ambiguous as an edge list: {doubtful.quote()} has more than two words. "
+        "Separate names that contain spaces by commas or tabs, or put them in quotes; start a "
+        "remark with #."
     )
 
 
@@ -135,7 +161,13 @@ def _pair(row: Row, missing: set[str], what: str) -> tuple[str, str]:
     if len(row.cells) < 2 or not missing.isdisjoint(row.cells[:2]):
         raise InputError(
             f"{what} lacks a node on {row.quote()}. Write two nodes on each line, with a space, "
-            "tab, comma or semicolon between them, or put # before the line."
+            "tab, comma or semicolon between them, or put # before the line. If the file is an "
+            "adjacency list, end its name in .adjlist."
+        )
+    if row.cells[0].startswith("(") and row.cells[0].count("(") > row.cells[0].count(")"):
+        raise InputError(
+            f"{what} has a bracket that spans several cells on {row.quote()}. In an edge list, "
+            "put each node that is a tuple in quotes."
         )
     return node_name(row.cells[0]), node_name(row.cells[1])
 
@@ -149,7 +181,8 @@ def _refuse_ragged(rows: list[Row], nodes: set[str], what: str) -> None:
     if len(longest.cells) > 3 and 2 * len(further & nodes) >= len(further):
         raise InputError(
             f"{what} is ambiguous: {longest.quote()} may be one edge with attributes, or a node "
-            "with its neighbours. Write one edge a line, or a colon after each first node."
+            "with its neighbours, as in an adjacency list. Write one edge a line, or a colon "
+            "after each first node."
         )
 
 

@@ -184,8 +184,8 @@ def count_lines(rows: list[Row], what: str, agents: int | None) -> int:
         if m >= n or not ends & nodes or agents == n != len(nodes | ends):
             return 1
         raise InputError(
-            f"{what} is ambiguous: {head[0].quote()} may be an edge or the counts, since "
-            f"{actual}. Delete it if it holds counts; move it to the end if it is an edge."
+            f"{what} is ambiguous as an edge list: {head[0].quote()} may be an edge or the counts, "
+            f"since {actual}. Delete it if it holds counts; move it to the end if it is an edge."
         )
     # Ids without gaps and then one far beyond them: counts that no longer fit the file.
     dense = all(str(k) in nodes for k in range(1, len(nodes)))
@@ -196,7 +196,7 @@ def count_lines(rows: list[Row], what: str, agents: int | None) -> int:
         and agents != len(nodes | ends)
     ):
         raise InputError(
-            f"{what} is ambiguous: {head[0].quote()} looks like counts of nodes and edges, but "
-            f"{actual}. Correct or delete it; if it is an edge, move it to the end."
+            f"{what} is ambiguous as an edge list: {head[0].quote()} looks like counts of nodes "
+            f"and edges, but {actual}. Correct or delete it; if it is an edge, move it to the end."
         )
     return 0

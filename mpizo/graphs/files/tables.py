@@ -9,6 +9,7 @@ import numpy as np
 from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 from mpizo.graphs.files.cells import Row, node_name, number
+from mpizo.graphs.files.totals import without_margins
 from mpizo.graphs.graphs import listing, plural
 from mpizo.graphs.matrices import Matrix, as_matrix
 
@@ -25,8 +26,9 @@ class _Table(NamedTuple):
 
 def weights_table(rows: list[Row], what: str) -> Matrix:
     """Read rows that must be a matrix."""
+    rows, margins = without_margins(rows) or (rows, [])
     for table in _readings(rows):
-        return _matrix(table, what)
+        return _matrix(table, margins, what)
     raise InputError(f"{what} is not a square table of numbers: {_flaw(rows)}")
 
 
@@ -34,15 +36,25 @@ def adjacency_table(rows: list[Row], what: str) -> Matrix | None:
     """Read rows as an adjacency matrix, or return None if they are rather a list of edges."""
     if all(len(row.cells[0]) == len(rows) > 2 and not row.text.strip("01 ") for row in rows):
         rows = [row._replace(cells=list(row.cells[0]), width=len(rows)) for row in rows]
+    labelled = without_margins(rows)
+    rows, margins = labelled or (rows, [])
     for table in _readings(rows):
-        if _is_adjacency(table.values):
-            matrix, n = _matrix(table, what), len(table.values)
+        if not labelled and table.labels[:2] == ["source", "target"]:
+            return None
+        if labelled or _is_adjacency(table.values):
+            if len(rows) == len(table.values) and not table.labels and _may_be_edges(table.values):
+                raise InputError(
+                    f"{what} is ambiguous: it may be an adjacency matrix, or an edge list whose "
+                    "nodes are negative or fractions. Write a matrix with 0 and 1, or put the "
+                    "heading source,target over the edges."
+                )
+            matrix, n = _matrix(table, margins, what), len(table.values)
             return replace(matrix, notes=(f"Read a {n}x{n} adjacency matrix.", *matrix.notes))
     wide = [row.cells for row in rows if len(row.cells) > 2]
     binary = sum(set(cells[1:]) <= {"0", "1"} and len(cells) > 3 for cells in wide)
     loops = sum(number(cells[0]) == number(cells[1]) == 0 for cells in wide)
     zero_one = sum(set(cells[:2]) <= {"0", "1"} for cells in wide)
-    if max(binary, zero_one) > max(2, 0.7 * len(rows)) or loops > max(1, len(rows) / 4):
+    if labelled or max(binary, zero_one) > max(2, 0.7 * len(rows)) or loops > max(1, len(rows) / 4):
         raise InputError(
             f"{what} looks like an adjacency matrix rather than a list of edges, but {_flaw(rows)}"
         )
@@ -61,6 +73,16 @@ def _is_adjacency(values: Floats) -> bool:
     if len(values) > 4:  # One sign is enough: neither comes about by chance at this size.
         return mirrored or hollow
     return hollow and (mirrored or not np.tril(values).any() or not np.triu(values).any())
+
+
+def _may_be_edges(values: Floats) -> bool:
+    """Tell whether a small table is as good a list of edges, each with at most a weight."""
+    ends, sums = values[:, :2], values.sum(axis=1)
+    if len(values) > 3 or np.allclose(sums, sums[0], atol=0.02) or (ends[:, 0] == ends[:, 1]).any():
+        return False
+    if len(values) == 3 and np.array_equal(values, values.T):
+        return False
+    return 2 < len(np.unique(ends)) <= len(values) + 1
 
 
 def _value(cell: str) -> float | None:
@@ -153,12 +175,12 @@ def _is_count(labels: list[str]) -> bool:
     return any(labels == [str(k + first) for k in range(len(labels))] for first in (0, 1))
 
 
-def _matrix(table: _Table, what: str) -> Matrix:
+def _matrix(table: _Table, margins: list[str], what: str) -> Matrix:
     matrix = as_matrix(table.values, what)
     if table.labels:
         matrix = replace(matrix, names=tuple(table.labels), labelled=True)
-    if table.skipped:
-        note = f"Skipped {listing([row.quote() for row in table.skipped], 3)}: not in the matrix."
+    if skipped := [row.quote() for row in table.skipped] + margins:
+        note = f"Skipped {listing(skipped, 3)}: not in the matrix."
         matrix = replace(matrix, notes=(note,))
     return matrix
 
