@@ -49,6 +49,12 @@ def minimize(
     max_time: float | None = None,
     progress: bool = False,
     seeds: Literal["common", "fresh"] | None = None,
+    maximize: bool = False,
+    log: "ArrayLike | None" = None,
+    integrality: "ArrayLike | None" = None,
+    tol: float | None = None,
+    workers: int | Sequence[int] | Callable[..., Iterable[Any]] | None = None,
+    timeout: float | None = None,
     comm: Any = None,
 ) -> Result:
     """Minimise the mean of all ranks' noisy objectives. Call it on every rank, with its own `f`.
@@ -83,6 +89,13 @@ def minimize(
         progress: show progress on rank 0's stderr.
         seeds: call `f(x, seed)`, or `f(X, seeds)` if vectorized. With "common", queries that the
             method compares share a seed; with "fresh", each has its own. Agents never share one.
+        maximize: seek the highest value. All values are reported with the sign that `f` gives.
+        log: search these positive variables on a logarithmic scale; one boolean, or one for each.
+        integrality: these variables are whole numbers; likewise.
+        tol: finish once f(x) - f* is estimated to be below this.
+        workers: the queries in flight at once in this process, each in a process of its own; -1
+            for all cores. Or one count for each agent, or a function like `map` that makes them.
+        timeout: the seconds after which a query is ended and counts as failed.
         comm: the communicator, COMM_WORLD by default. Without MPI the run has one agent.
 
     Raises:
@@ -121,6 +134,12 @@ def simulate(
     max_time: float | None = None,
     progress: bool = False,
     seeds: Literal["common", "fresh"] | None = None,
+    maximize: bool = False,
+    log: "ArrayLike | None" = None,
+    integrality: "ArrayLike | None" = None,
+    tol: float | None = None,
+    workers: int | Sequence[int] | Callable[..., Iterable[Any]] | None = None,
+    timeout: float | None = None,
 ) -> Result:
     """Run one agent for each objective in this process, with no MPI.
 

@@ -6,6 +6,8 @@ from mpizo.basics.arrays import Floats
 from mpizo.graphs.topology import Topology
 
 FINISHED, FAILED, STOPPED = 0, 1, 75
+RUNNING = -1
+"""The status in what a run publishes before it ends."""
 COLUMNS = ("step", "queries", "fun", "discrepancy", "error", "regret")
 """The columns of a history. The last two need `gap`."""
 
@@ -19,7 +21,7 @@ class Result:
         stderr: the standard error of each entry of `x`; None for the paper's methods.
         fun: the mean objective as measured at `x`; from the paper's methods and from a run that
             was stopped, a noisy estimate near `x`.
-        success: whether the run used its budget and nothing failed.
+        success: whether the run used its budget or met `tol`, and nothing failed.
         status: 0 finished, 1 failed, 75 stopped early.
         message: how the run ended, followed by the warnings.
         warnings: reasons to doubt `x`, and input that was adjusted.
@@ -38,6 +40,7 @@ class Result:
             regret if `gap` was given.
         fun_stderr: the standard error of `fun`; None unless it was measured at `x`.
         gain, gain_stderr: the measured improvement over the start, and its standard error.
+        maximize: whether higher values were sought. All values have the user's sign.
     """
 
     x: Floats
@@ -62,6 +65,7 @@ class Result:
     fun_stderr: float | None = None
     gain: float | None = None
     gain_stderr: float | None = None
+    maximize: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,9 +107,11 @@ class Outcome:
 
     Attributes:
         answers: every agent's own answer.
+        path: the mean iterate at each row of the history; only the first variables of many.
     """
 
     result: Result
     topology: Topology | None
     tallies: list[Tally]
     answers: list[Floats]
+    path: Floats

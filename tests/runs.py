@@ -28,6 +28,7 @@ class Checking(Method):
     """A plain descent with all that the engine offers a method beyond the paper's needs."""
 
     reserve: int = 24
+    _estimates_error = True
 
     def _cost(self, dim):
         return 2 * dim

@@ -1,10 +1,13 @@
-"""Checks of single numbers that users pass."""
+"""Checks of single values that users pass."""
 
 import math
 import numbers
+from collections.abc import Collection
 from typing import Any
 
-from mpizo.errors import InputError
+import numpy as np
+
+from mpizo.errors import InputError, unknown
 
 
 def _finite(value: Any) -> bool:
@@ -31,3 +34,31 @@ def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
         if number > most:
             raise InputError(f"{name} must be at most {most:,}; got {value!r}.")
     raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float from 0 up to 1, but below it."""
+    if (number := real(name, value, inclusive=True)) >= 1:
+        raise InputError(f"{name} is a probability and must be below 1; got {value!r}.")
+    return number
+
+
+def switch(name: str, value: Any) -> bool:
+    """Return `value` as a bool. Text such as "false" would be true, and is refused."""
+    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False; got {value!r:.80}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, known: Collection[str]) -> str:
+    """Return `value`, which must be among the `known` words."""
+    if not (isinstance(value, str) and value in known):
+        raise unknown(name, value, known)
+    return value
+
+
+def function(name: str, value: Any) -> Any:
+    """Return `value`, which must be callable."""
+    if not callable(value):
+        raise InputError(f"{name} must be a function; got {value!r}.")
+    return value

@@ -2,12 +2,27 @@
 
 import errno
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from mpizo.errors import InputError
+
+_LOCK = ".lock"
+_LOCK_TRIES, _LOCK_PAUSE_SECONDS = 10, 0.03
+_STALE_DRAFT_SECONDS = 3600
+_held: dict[int, BinaryIO] = {}
+
+
+def _let_go_in_child() -> None:
+    """A forked child shares its parent's locks, and could keep them after the parent has died."""
+    while _held:
+        _held.popitem()[1].close()
+
+
+os.register_at_fork(after_in_child=_let_go_in_child)
 
 
 @contextmanager
@@ -16,7 +31,7 @@ def replacing(path: Path, keep_as: Path | None = None) -> Iterator[BinaryIO]:
 
     The file that was there is renamed to `keep_as`, if that is given.
     """
-    draft = path.with_name(f".{path.name}.draft")
+    draft = path.with_name(f".{path.name}.{os.urandom(6).hex()}.draft")
     try:
         with draft.open("wb") as file:
             yield file
@@ -50,16 +65,43 @@ def holding(folder: Path) -> Iterator[None]:
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / ".lock").open("ab")
+        lock = (folder / _LOCK).open("ab")
     except OSError as error:
         raise InputError(cannot_write(folder, error)) from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
+    _held[id(lock)] = lock
+    try:
+        for _ in range(_LOCK_TRIES):  # `is_held` takes the lock for an instant.
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                time.sleep(_LOCK_PAUSE_SECONDS)
+                continue
+            except OSError:
+                pass  # Some cluster file systems are mounted without locks; that bars no run.
+            break
+        else:
             raise InputError(
                 f"Another job is using {folder}. Wait for it to end, or choose another folder."
-            ) from None
-        except OSError:
-            pass  # Some cluster file systems are mounted without locks; that should not bar a run.
+            )
+        with suppress(OSError):  # Jobs that were killed leave their drafts behind.
+            for draft in folder.glob(".*.draft"):
+                if time.time() - draft.stat().st_mtime > _STALE_DRAFT_SECONDS:
+                    draft.unlink()
         yield
+    finally:
+        if _held.pop(id(lock), None):
+            # Closing would not do if compiled code has forked, which Python does not hear of.
+            with lock, suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_UN)
+
+
+def is_held(folder: Path) -> bool:
+    """Tell whether a job holds the folder, as far as its file system's locks can show that."""
+    import fcntl
+
+    try:
+        with (folder / _LOCK).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

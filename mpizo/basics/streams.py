@@ -25,6 +25,7 @@ class Purpose(enum.IntEnum):
     PROGRAM = 4
     SCOUTS = 16
     ROUNDING = 17
+    RACE = 18
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> "np.random.Generator":

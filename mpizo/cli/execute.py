@@ -118,7 +118,7 @@ class _Launch:
         if self._out is not None:
             with suppress(OSError):  # The cause of the failure has been printed, and matters more.
                 self._out.mkdir(parents=True, exist_ok=True)
-                write_abort(self._out, self._world.rank, status, message)
+                write_abort(self._out, status, message)
 
     def run(self, given: Job | InputError, lock: ExitStack) -> int:
         world = self._world

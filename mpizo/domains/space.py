@@ -1,24 +1,22 @@
 """The variables of a run: the start, the hard bounds, the fixed ones and the feasible set."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats
+from mpizo.domains.bounds import MOST_VARIABLES as MOST_VARIABLES
+from mpizo.domains.bounds import TWO_WAYS, doubt_pairs, read_bounds, read_start
+from mpizo.domains.scales import Scales, flags, suggest_log
 from mpizo.errors import InputError
 
-MOST_VARIABLES = 1_000_000
-_NO_LIMIT = 1e300
 _FARTHEST = 1e100
-_BOUNDS_FORMS = (
-    "Give one (low, high) pair for each variable, one pair of numbers for all of them, "
-    "or a scipy.optimize.Bounds; None means no limit."
-)
 
 
 class Space:
-    """Methods see only the free variables; `embed` puts the fixed ones back.
+    """Methods see only the free variables, all continuous, and logarithms where the user asked.
+
+    `present` and `realise` lead back to what the user sees.
 
     Attributes:
         start: the feasible starting point.
@@ -26,17 +24,37 @@ class Space:
         floor, ceiling: the box that iterates stay in: the hard bounds and the domain's boxes.
         confined: whether that box is finite.
         boxlike: whether that box is the whole feasible set.
+        integer: which variables the objective gets as whole numbers.
+        notes: what the user should know of how the input was read.
     """
 
     def __init__(
-        self, x0: object, bounds: object, domain: object, names: Sequence[str] | None = None
+        self,
+        x0: object,
+        bounds: object,
+        domain: object,
+        names: Sequence[str] | None = None,
+        log: object = None,
+        integrality: object = None,
     ) -> None:
-        given = _vector(x0)
+        given = read_start(x0)
         size = len(given)
         self.names = tuple(names or (f"x[{j}]" for j in range(size)))
         self._require_start("x0", given)
-        lower, upper = _limits(bounds, self.names)
+        lower, upper = read_bounds(bounds, self.names)
         self.description: dict[str, object] = {"x0": given, "bounds": np.stack([lower, upper])}
+        self.notes = doubt_pairs(bounds, given, lower, upper)
+        logs, integers = flags("log", log, size), flags("integrality", integrality, size)
+        if log is not False and domain is None:
+            self.notes += suggest_log(self.names, lower, upper, logs | integers)
+        self._scales, typed = None, given
+        for name, marks in (("log", logs), ("integrality", integers)):
+            self.description[name] = np.flatnonzero(marks) if marks.any() else None
+            if marks.any() and domain is not None:
+                raise InputError(f"{name} cannot be combined with a domain. Use bounds instead.")
+        if (logs | integers).any():
+            self._scales = scales = Scales(self.names, given, (lower, upper), logs, integers)
+            given, lower, upper = map(scales.inward, (scales.start, scales.lower, scales.upper))
 
         floor, ceiling, rest = lower, upper, None
         self.description["domain"] = None
@@ -60,7 +78,11 @@ class Space:
         self.free = np.flatnonzero(lower < upper)
         self.dim = len(self.free)
         if self.dim == 0:
-            raise InputError("The bounds fix every variable; give at least one lower < upper.")
+            raise InputError(
+                "The bounds fix every variable; give at least one lower < upper."
+                + (TWO_WAYS if size == 2 else "")
+            )
+        self.integer = integers[self.free]
         self._template = np.clip(given, floor, ceiling)
         self.lower, self.upper = lower[self.free], upper[self.free]
         self.floor, self.ceiling = floor[self.free], ceiling[self.free]
@@ -69,7 +91,10 @@ class Space:
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.start = self.project(given[None, self.free])[0]
         self._require_start("The feasible point nearest x0", self.embed(self.start))
-        self.moved = not np.allclose(self.start, given[self.free], rtol=1e-9, atol=1e-12)
+        begun = self.present(self.start)[self.free]
+        self.moved = not np.allclose(begun, typed[self.free], rtol=1e-9, atol=1e-12)
+        if self.moved:
+            self.notes.append("x0 was not feasible, so the run began at the nearest point that is.")
 
     def _require_start(self, what: str, point: Floats) -> None:
         for j in np.flatnonzero(~(np.abs(point) < _FARTHEST))[:1]:
@@ -88,8 +113,36 @@ class Space:
         return full
 
     def present(self, points: Floats) -> Floats:
-        """Return a copy for the user: with all variables, and not past a bound by rounding."""
-        return self.embed(self._clip(points) if self._boxed else points.copy())
+        """Return a copy for the user: all variables, in their units, and within bounds."""
+        return self.realise(self._clip(points) if self._boxed else points.copy())
+
+    def realise(self, points: Floats, offsets: Floats | float = 0.5) -> Floats:
+        """Return what the objective gets for these points, which may be `points` itself.
+
+        Integer variables are rounded down after adding `offsets`, one column for each.
+        """
+        if self._scales is None:
+            return self.embed(points)
+        if not isinstance(offsets, float):
+            free, given = self.free[self.integer], offsets
+            offsets = np.zeros((*given.shape[:-1], int(self._scales.integer.sum())))
+            offsets[..., np.cumsum(self._scales.integer)[free] - 1] = given
+        return self._scales.outward(self.embed(points), offsets)
+
+    def snap(self, points: Floats, steps: Floats | None = None) -> Floats:
+        """Return the points with their integer variables whole, and then moved by `steps`."""
+        if self._scales is None:
+            return points
+        whole = self.realise(points, 0.5 if steps is None else 0.5 + steps)
+        return np.where(self.integer, self._scales.inward(whole)[..., self.free], points)
+
+    def present_errors(self, point: Floats, errors: Floats) -> Floats:
+        """Return standard errors at `point` in the user's units. Fixed variables have none."""
+        full = np.zeros(len(self.names))
+        full[self.free] = errors
+        if self._scales is not None:
+            full *= np.where(self._scales.log, self.present(point), 1)
+        return full
 
     def _clip(self, points: Floats) -> Floats:
         # NumPy is quickest on arrays of one shape, and a rank's iterate is a single row.
@@ -105,55 +158,3 @@ class Space:
         if self._domain is not None:
             points = self._domain(self.embed(points))[..., self.free]
         return self._clip(points) if self._boxed else points
-
-
-def _numbers(value: Any) -> Floats:
-    array = np.asarray(value)
-    if array.dtype.kind not in "biufO" or (array.dtype.kind == "O" and None in array):
-        raise TypeError
-    return array.astype(np.float64)
-
-
-def _vector(x0: object) -> Floats:
-    try:
-        vector = np.atleast_1d(_numbers(x0))
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"x0 must be a number or a list of numbers; got {x0!r:.80}.") from None
-    if vector.ndim != 1 or not 1 <= len(vector) <= MOST_VARIABLES:
-        raise InputError(
-            f"x0 must be a flat list of 1 to {MOST_VARIABLES:,} numbers; its shape is "
-            f"{vector.shape}."
-        )
-    return vector
-
-
-def _pairs(bounds: Any, size: int) -> Any:
-    """Return the bounds as a table of objects with two columns."""
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        table = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).astype(object)
-        return np.repeat(table, size, axis=0) if len(table) == 1 else table
-    table = np.array(list(bounds), dtype=object)
-    return np.tile(table, (size, 1)) if table.shape == (2,) else table
-
-
-def _limits(bounds: object, names: Sequence[str]) -> tuple[Floats, Floats]:
-    size = len(names)
-    try:
-        table = _pairs((None, None) if bounds is None else bounds, size)
-        if table.ndim != 2 or table.shape[1] != 2:
-            raise ValueError
-        lower = _numbers([-np.inf if v is None else v for v in table[:, 0]])
-        upper = _numbers([np.inf if v is None else v for v in table[:, 1]])
-        if lower.ndim != 1 or upper.ndim != 1:
-            raise ValueError
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"Cannot read bounds={bounds!r:.80}. {_BOUNDS_FORMS}") from None
-    if len(lower) != size:
-        raise InputError(f"bounds has {len(lower)} pairs but x0 has {size} values. {_BOUNDS_FORMS}")
-    for j in np.flatnonzero(~(lower <= upper) | (lower > _NO_LIMIT) | (upper < -_NO_LIMIT))[:1]:
-        raise InputError(
-            f"The bounds of {names[j]} are ({lower[j]:g}, {upper[j]:g}), which hold no value; "
-            "give lower <= upper, with None for no limit."
-        )
-    lower[lower < -_NO_LIMIT], upper[upper > _NO_LIMIT] = -np.inf, np.inf
-    return lower, upper

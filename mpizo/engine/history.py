@@ -12,6 +12,7 @@ from mpizo.methods.base import Context, Solver
 from mpizo.result import COLUMNS
 
 _SPACING = 20  # A row follows the one before by a twentieth of its step: 1e9 steps make 400 rows.
+_PATH_VARIABLES = 50  # Nobody reads more curves than these.
 
 
 class History(Stateful):
@@ -20,20 +21,28 @@ class History(Stateful):
     The rows do not depend on where the batches are cut.
     """
 
-    shared: ClassVar[Names] = {"rows": "_rows", "next": "_next", "regret": "_regret"}
+    shared: ClassVar[Names] = {
+        "rows": "_rows",
+        "next": "_next",
+        "regret": "_regret",
+        "path": "_path",
+    }
 
     def __init__(
-        self, solver: Solver, context: Context, gap: Callable[[Floats], float] | None
+        self, solver: Solver, context: Context, gap: Callable[[Floats], float] | None, sign: float
     ) -> None:
         self._solver, self._context, self._gap = solver, context, gap
         size = context.network.outline.agents * context.space.dim
         self._batch = max(1, min(256, 2**19 // size))
         self._rows = np.empty((0, len(COLUMNS)))
-        self._next = 1
+        self._path = np.empty((0, min(len(context.space.names), _PATH_VARIABLES)))
+        self._next, self._sign = 1, sign
         self._regret = 0.0
         self.restored()
 
     def restored(self) -> None:
+        if len(self._path) < len(self._rows):  # Version 1 of the checkpoint has no path.
+            self._path = np.full((len(self._rows), self._path.shape[1]), np.nan)
         self._steps: list[int] = []
         self._trail: list[Floats] = []
         self._notes: dict[int, Floats] = {}
@@ -80,6 +89,8 @@ class History(Stateful):
             squares = (np.stack(noted, axis=1) - table[:, width:]) ** 2
             table[:, COLUMNS.index("discrepancy")] = network.mean(squares.sum(axis=2))
             self._rows = np.vstack([self._rows, table[:, :width]])
+            centres = self._context.space.present(table[:, width:])
+            self._path = np.vstack([self._path, centres[:, :_PATH_VARIABLES]])
         self.restored()
 
     def _tabulate(self, mean: Floats) -> Floats:
@@ -117,8 +128,19 @@ class History(Stateful):
         spent = self._context.network.mean(self._context.oracle.calls[:, None].astype(float))
         self._rows[-1:, COLUMNS.index("queries")] = spent  # With those of the final check.
 
-    def table(self, answer: Floats) -> dict[str, Floats]:
-        """Return the columns by name. The last row's error is that of the final `answer`."""
+    def table(self, answer: Floats | None = None) -> tuple[dict[str, Floats], Floats]:
+        """Return the columns by name, and the mean iterate of each row in the user's units.
+
+        The last row's error and point are those of the final `answer`, if there is one.
+        """
         names = COLUMNS[:4] if self._gap is None else COLUMNS
-        self._rows[-1:, COLUMNS.index("error")] = self._error(answer)
-        return {name: self._rows[:, j].copy() for j, name in enumerate(names)}
+        columns, path = (
+            {name: self._rows[:, j].copy() for j, name in enumerate(names)},
+            self._path.copy(),
+        )
+        columns["fun"] *= self._sign
+        if answer is not None:
+            path[-1:] = self._context.space.present(answer)[:_PATH_VARIABLES]
+            if self._gap is not None:
+                columns["error"][-1:] = self._error(answer)
+        return columns, path

@@ -9,7 +9,8 @@ from mpizo.engine.supervisor import Supervisor
 from mpizo.graphs.topology import Topology
 from mpizo.methods.base import Context, Solver
 from mpizo.network.world import World
-from mpizo.result import FAILED, FINISHED, STOPPED, Outcome, Result, Tally
+from mpizo.oracle.gateway import Oracle
+from mpizo.result import FAILED, FINISHED, RUNNING, STOPPED, Outcome, Result, Tally
 
 
 def conclude(
@@ -28,40 +29,29 @@ def conclude(
     own = space.present(solver.own_answers(t, x))
     means = network.mean(np.column_stack([solver.own_values(), x]))
     answer = solver.conclude(t, x)
-    stderr = None
-    if answer.stderr is not None:
-        stderr = np.zeros(len(space.names))
-        stderr[space.free] = answer.stderr
-
-    columns = (oracle.calls, oracle.failures, oracle.lost, oracle.seconds, supervisor.waited)
-    here = [
-        Tally(
-            int(calls),
-            int(failures),
-            int(lost),
-            float(busy),
-            float(idle),
-            oracle.reasons.get(i, ""),
-            _entry(answer.start_values, i),
-            _entry(answer.answer_values, i),
-        )
-        for i, (calls, failures, lost, busy, idle) in enumerate(zip(*columns, strict=True))
-    ]
-    gathered = world.gather((here, own, oracle.fault))
-    tallies = [tally for part, _, _ in gathered for tally in part]
-    penalties = world.gather((oracle.penalties.found, oracle.penalties.hits))
+    stderr = None if answer.stderr is None else space.present_errors(answer.x, answer.stderr)
+    here = _tallies(supervisor, oracle, answer.start_values, answer.answer_values)
+    penalties = oracle.penalties
+    gathered = world.gather((here, own, oracle.fault, penalties.found, penalties.hits))
+    tallies = [tally for part in gathered for tally in part[0]]
 
     verdict = None
     if topology is not None:
-        faults = [fault for _, _, fault in gathered]
-        found, hits = (np.concatenate(part) for part in zip(*penalties, strict=True))
+        faults = [part[2] for part in gathered]
+        found, hits = (np.concatenate([part[k] for part in gathered]) for k in (3, 4))
         doubts = [doubt for doubt in (_too_patchy(tallies, hits), answer.fault) if doubt]
         if supervisor.status != STOPPED:  # A stopped run may yet come right, so it stays resumable.
             faults += doubts
         fault = next((fault for fault in faults if fault), "")
         nfev = max(tally.queries for tally in tallies)
         status, ending = _ending(supervisor, fault, nfev)
-        doubts += [*_penalty_note(found), *_failure_note(tallies), *answer.warnings]
+        doubts += [
+            *_penalty_note(supervisor.sign * found),
+            *_failure_note(tallies),
+            *answer.warnings,
+        ]
+        if supervisor.tol is not None and status == FINISHED and not supervisor.converged:
+            doubts.append(f"The error could not be shown to be below tol = {supervisor.tol:g}.")
         warnings = (*notes, *(() if fault else doubts))
         failures = sum(tally.failures for tally in tallies)
         verdict = (status, ending, warnings, nfev, failures, topology.names)
@@ -78,10 +68,11 @@ def conclude(
         for name in ("fun_stderr", "gain", "gain_stderr")
         if sound and (value := getattr(answer, name)) is not None
     }
+    history, path = supervisor.history.table(answer.x)
     result = Result(
         x=space.present(answer.x),
         stderr=stderr,
-        fun=float(fun) if sound else np.nan,
+        fun=supervisor.sign * float(fun) if sound else np.nan,
         success=status == FINISHED,
         status=status,
         message=" ".join((ending, *warnings)),
@@ -97,14 +88,79 @@ def conclude(
         nodes=nodes,
         variables=space.names,
         seed=context.seed,
-        history=supervisor.history.table(answer.x),
+        history=history,
+        maximize=supervisor.sign < 0,
         **measured,
     )
-    return Outcome(result, topology, tallies, [row for _, rows, _ in gathered for row in rows])
+    return Outcome(result, topology, tallies, [row for part in gathered for row in part[1]], path)
 
 
-def _entry(values: Floats | None, i: int) -> float | None:
-    return float(values[i]) if values is not None and np.isfinite(values[i]) else None
+def snapshot(
+    supervisor: Supervisor,
+    solver: Solver,
+    context: Context,
+    world: World,
+    topology: Topology | None,
+) -> Outcome | None:
+    """Return the run so far on rank 0, and leave it undisturbed. All processes must call this."""
+    space, t, x = context.space, supervisor.t, supervisor.x
+    values = solver.own_values()
+    here = _tallies(supervisor, context.oracle, None, values)
+    gathered = world.gather((here, solver.own_answers(t, x), x, values))
+    if topology is None:
+        return None
+    tallies = [tally for part in gathered for tally in part[0]]
+    answers, iterates, values = (np.concatenate([part[k] for part in gathered]) for k in (1, 2, 3))
+    history, path = supervisor.history.table()
+    nfev = max(tally.queries for tally in tallies)
+    result = Result(
+        x=space.present(answers.mean(axis=0)),
+        stderr=None,
+        fun=supervisor.sign * float(values.mean()),
+        success=False,
+        status=RUNNING,
+        message=f"Under way: {t:,} steps and {nfev:,} queries an agent so far.",
+        warnings=(),
+        nfev=nfev,
+        nit=t,
+        failures=sum(tally.failures for tally in tallies),
+        x_last=space.present(iterates.mean(axis=0)),
+        x_local=space.present(answers),
+        rho=topology.rho,
+        rounds=context.network.gossip.rounds,
+        agents=world.agents,
+        nodes=topology.names,
+        variables=space.names,
+        seed=context.seed,
+        history=history,
+        maximize=supervisor.sign < 0,
+    )
+    return Outcome(result, topology, tallies, list(result.x_local), path)
+
+
+def _tallies(
+    supervisor: Supervisor, oracle: Oracle, start: Floats | None, answer: Floats | None
+) -> list[Tally]:
+    def value(values: Floats | None, i: int) -> float | None:
+        if values is None or not np.isfinite(values[i]):
+            return None
+        return supervisor.sign * float(values[i])
+
+    columns = (oracle.calls, oracle.failures, oracle.lost, oracle.seconds, supervisor.waited)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return [
+        Tally(
+            calls,
+            failures,
+            lost,
+            busy,
+            idle,
+            oracle.reasons.get(i, ""),
+            value(start, i),
+            value(answer, i),
+        )
+        for i, (calls, failures, lost, busy, idle) in enumerate(rows)
+    ]
 
 
 def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:
@@ -114,6 +170,8 @@ def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:
     if supervisor.status == STOPPED:
         saved = " A checkpoint was written." if supervisor.save else " No checkpoint was asked for."
         return STOPPED, f"Stopped {supervisor.reason.phrase} after {spent}.{saved}"
+    if supervisor.converged:
+        return FINISHED, f"The error is estimated to be below tol = {supervisor.tol:g}: {spent}."
     return FINISHED, f"Finished the budget: {spent}."
 
 

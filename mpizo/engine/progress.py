@@ -1,10 +1,13 @@
 """Progress on stderr: a bar on a terminal, and an occasional line in a log."""
 
+import math
 import os
 import sys
+import threading
 import time
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 _LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun")
 _RELAYS = ("hydra_pmi_proxy", "prted", "orted")
@@ -21,14 +24,25 @@ class Progress:
         if columns := _terminal_width():
             from tqdm import tqdm
 
+            # As it comes, tqdm starts a thread and settles multiprocessing's start method.
+            bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+            self._next_line = 0.0
             # Left to measure a terminal that reports no size, tqdm would find no room for the bar.
-            self._bar = tqdm(
+            self._bar = bar(
                 total=budget, initial=spent, unit=" queries", ncols=columns - 1, nrows=24
             )
 
-    def update(self, spent: int) -> None:
-        """Show that `spent` of the budget is gone."""
+    def due(self) -> bool:
+        """Tell whether an update now would be shown."""
+        return time.monotonic() - self._start >= self._next_line
+
+    def update(self, spent: int, value: float | None = None) -> None:
+        """Show that `spent` of the budget is gone, and the objective's current `value`."""
+        now = "" if value is None or not math.isfinite(value) else f"value {value:.6g}"
         if self._bar is not None:
+            self._next_line = time.monotonic() - self._start + 0.1
+            if now:
+                self._bar.set_postfix_str(now, refresh=False)
             self._bar.update(spent - self._bar.n)
             return
         elapsed = time.monotonic() - self._start
@@ -39,7 +53,7 @@ class Progress:
             self._then, self._spent_then = elapsed, spent
             print(
                 f"mpizo: {spent / self._budget:4.0%}, {spent:,} of {self._budget:,} {self._unit}, "
-                f"about {timedelta(seconds=round(left))} left",
+                f"{now and now + ', '}about {timedelta(seconds=round(left))} left",
                 file=sys.stderr,
                 flush=True,
             )

@@ -2,25 +2,28 @@
 
 import os
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
 
 from mpizo.basics.arrays import State
 from mpizo.basics.files import cannot_write
 from mpizo.basics.state import join, portion
-from mpizo.engine.outcome import conclude
+from mpizo.engine.outcome import conclude, snapshot
 from mpizo.engine.progress import Progress
 from mpizo.engine.settings import Checked, Settings, check, digest, require_alike
 from mpizo.engine.stopping import Stop
 from mpizo.engine.supervisor import Supervisor
 from mpizo.errors import InputError
-from mpizo.graphs.topology import build_topology
+from mpizo.graphs.topology import Topology, build_topology
 from mpizo.loop import descend
-from mpizo.methods.base import Context
+from mpizo.methods import neighbours
+from mpizo.methods.base import Context, Solver
 from mpizo.network.base import Gossip
 from mpizo.network.layout import Layout
 from mpizo.network.world import World
 from mpizo.oracle.gateway import Oracle, Terms
-from mpizo.oracle.values import Objective
+from mpizo.oracle.values import Objective, own_arithmetic
 from mpizo.result import Outcome
 from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
 
@@ -46,6 +49,7 @@ class Session:
         everyone = world.gather(common)
         # Only rank 0 builds the graph and touches the folder.
         self._layout: Layout | None = None
+        self._topology: Topology | None = None
         self._store: Store | None = None
         self._found: Checkpoint | None = None
         self._problem: dict[str, str] = {}
@@ -78,10 +82,12 @@ class Session:
             )
         self._layout = Layout(topology)
         self._notes += topology.notes
-        if checked.space.moved:
-            self._notes.append(
-                "x0 was not feasible, so the run began at the nearest point that is."
-            )
+        self._notes += checked.space.notes
+        if settings.agent_names is not None and len(settings.agent_names) != agents:
+            raise InputError(f"{len(settings.agent_names)} names were given for {agents} agents.")
+        if isinstance(settings.workers, tuple) and len(settings.workers) != agents:
+            raise InputError(f"workers has {len(settings.workers)} entries for {agents} agents.")
+        self._topology = replace(topology, names=tuple(settings.agent_names or topology.names))
         rounds = settings.rounds or checked.method._rounds(topology.rho)
         if settings.rounds is None and self._found is not None:
             # A method's default may have changed since.
@@ -114,6 +120,8 @@ class Session:
         settings, space = checked.settings, checked.space
         cost = checked.method._cost(space.dim)
         reserve = checked.method._reserve(space.dim, settings.budget)
+        lattice = min(neighbours.reserve(space, settings.budget), settings.budget - reserve - cost)
+        reserve += lattice
         terms = Terms(
             settings.budget,
             cost,
@@ -123,13 +131,17 @@ class Session:
             seed,
             settings.seeds,
             reserve,
+            settings.maximize,
         )
         with ExitStack() as stack:
             stack.enter_context(world.fair_threads())
+            objectives = stack.enter_context(own_arithmetic(objectives))
             stack.enter_context(stop.after(settings.max_time))
             network = stack.enter_context(world.connect(self._layout, self.gossip, space.dim))
             oracle = Oracle(objectives, world.local, space, terms)
-            context = Context(space, oracle, network, seed, (settings.budget - reserve) // cost)
+            context = Context(
+                space, oracle, network, seed, (settings.budget - reserve) // cost, lattice
+            )
             solver = checked.method._start(context)
             supervisor = Supervisor(solver, context, settings, terms, stop)
             if self.resumed:
@@ -142,18 +154,31 @@ class Session:
                 supervisor.progress = Progress(settings.budget, int(oracle.calls.max()))
                 stack.callback(supervisor.progress.close)
 
+            if checked.folder is not None and settings.live:
+                supervisor.publish = partial(self._publish, supervisor, solver, context)
+
             descend(supervisor.t, supervisor.x, solver, context, supervisor)
 
             if self.resumed and supervisor.idle and not settings.identity:
                 # Nothing tells whether the objective is still the one that was minimised.
+                done = "met this tol" if supervisor.converged else "spent this budget"
                 self._notes.append(
-                    f"The run in {checked.folder} had already spent this budget, so the "
+                    f"The run in {checked.folder} had already {done}, so the "
                     "objective was not queried. For a changed objective, use a new folder."
                 )
             if self._write_fault:
                 oracle.fail(self._write_fault)
-            topology = None if self._layout is None else self._layout.topology
-            return conclude(supervisor, solver, context, world, topology, self._notes)
+            return conclude(supervisor, solver, context, world, self._topology, self._notes)
+
+    def _publish(self, supervisor: Supervisor, solver: Solver, context: Context) -> None:
+        outcome = snapshot(supervisor, solver, context, self._world, self._topology)
+        if outcome is not None and self._store is not None:
+            from mpizo.storage.records import write_live
+
+            with suppress(
+                OSError
+            ):  # The next checkpoint will tell, and the run needs none of this.
+                write_live(self._store.folder, outcome)
 
     def _portion(self, agents: range) -> tuple[State, int]:
         assert self._found is not None
@@ -165,6 +190,8 @@ class Session:
             if self._store is not None:
                 try:
                     self._store.save(Checkpoint(self.gossip.seed, self._problem, join(states, hub)))
+                except InputError as error:
+                    self._write_fault = str(error)
                 except OSError as error:
                     self._write_fault = cannot_write(self._store.folder / LATEST, error)
             return self._world.share(not self._write_fault)

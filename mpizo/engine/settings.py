@@ -1,62 +1,123 @@
 """The settings of a run: checking them, and comparing them between ranks and with a checkpoint."""
 
+# ruff: noqa: RUF009 (`_setting` makes fields, not shared defaults)
+
+import enum
 import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats
-from mpizo.basics.checks import real, whole
+from mpizo.basics.checks import choice, function, probability, real, switch, whole
 from mpizo.domains.space import Space
-from mpizo.errors import InputError, unknown
+from mpizo.errors import InputError
 from mpizo.methods.auto import Auto
 from mpizo.methods.base import Method
 from mpizo.oracle.noise import Noise
 from mpizo.oracle.seeds import MODES
 from mpizo.storage.checkpoint import UNSET
 
+T = TypeVar("T")
+
 CHECKPOINT_SECONDS = 60.0
 RETRIES = 2
+MOST_WORKERS = 4096
+
+
+class Scope(enum.IntEnum):
+    """Who must agree on a setting."""
+
+    RANK = 0
+    JOB = 1
+    """All ranks."""
+    PROBLEM = 2
+    """All ranks and the checkpoint, as the setting shapes the iterates."""
+
+
+def _setting(
+    default: T, check: Callable[[str, Any], object] | None = None, scope: Scope = Scope.RANK
+) -> T:
+    """Declare a setting. `check(name, value)` returns it in its standard type, or refuses it."""
+    return field(default=default, metadata={"check": check, "scope": scope})
+
+
+def _noise(name: str, value: object) -> Noise:
+    if not isinstance(value, Noise):
+        raise InputError(f"noise must be like mpizo.Noise('gaussian', 0.1); got {value!r}.")
+    return value
+
+
+def _folder(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise InputError(f"checkpoint must be the path of a folder; got {value!r}.")
+    return Path(value).absolute()  # The objective may change the working folder.
+
+
+def _workers(name: str, value: Any) -> object:
+    if callable(value):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(whole("Each entry of workers", count, 1, MOST_WORKERS) for count in value)
+    return -1 if value == -1 else whole("workers (or -1 for all cores)", value, 1, MOST_WORKERS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settings:
-    """The keywords of `minimize`, and three more for the command line.
+    """The keywords of `minimize`, and some more for the command line.
+
+    A line here is all that a new setting needs to be checked, compared and stored.
 
     Attributes:
-        names: the variables' names.
+        names, agent_names: those of the variables, and of the agents in place of the graph's.
         identity: what tells this objective from another, by name, for the checkpoint to compare.
         waived: the names in `identity` that may differ from the checkpoint's.
+        log_queries: keep every call in the checkpoint's folder, and replay them on resuming.
+        live: keep that folder's report data up to date while the run goes on.
     """
 
     x0: Any
-    budget: int
+    budget: int = field(metadata={"check": None, "scope": Scope.JOB})
     method: Method | None = None
     bounds: Any = None
     domain: Any = None
-    graph: Any = None
-    weights: Any = "metropolis"
-    rounds: int | None = None
-    drop: float = 0.0
-    noise: Noise | None = None
-    seed: int | None = None
+    graph: Any = _setting(None, scope=Scope.JOB)
+    weights: Any = _setting("metropolis", scope=Scope.JOB)
+    rounds: int | None = _setting(None, partial(whole, least=1, most=10_000), Scope.JOB)
+    drop: float = _setting(0.0, probability, Scope.PROBLEM)
+    noise: Noise | None = _setting(None, _noise, Scope.PROBLEM)
+    seed: int | None = _setting(None, partial(whole, least=0, most=2**128), Scope.JOB)
     vectorized: bool = False
-    retries: int = RETRIES
-    gap: Callable[[Floats], float] | None = None
-    callback: Callable[..., object] | None = None
-    checkpoint: str | os.PathLike[str] | None = None
-    checkpoint_every: float = CHECKPOINT_SECONDS
-    max_time: float | None = None
+    retries: int = _setting(RETRIES, partial(whole, least=0, most=100), Scope.PROBLEM)
+    gap: Callable[[Floats], float] | None = _setting(None, function)
+    callback: Callable[..., object] | None = _setting(None, function)
+    checkpoint: str | os.PathLike[str] | None = _setting(None, _folder)
+    checkpoint_every: float = _setting(CHECKPOINT_SECONDS, partial(real, inclusive=True))
+    max_time: float | None = _setting(None, real)
     progress: bool = False
-    seeds: str | None = None
     names: Sequence[str] | None = None
     identity: Mapping[str, str] = field(default_factory=dict)
     waived: tuple[str, ...] = ()
+    seeds: str | None = _setting(None, partial(choice, known=MODES), Scope.PROBLEM)
+    maximize: bool = _setting(False, switch, Scope.PROBLEM)
+    log: Any = None
+    integrality: Any = None
+    tol: float | None = _setting(None, real, Scope.JOB)
+    workers: Any = _setting(None, _workers)
+    timeout: float | None = _setting(None, real)
+    agent_names: Sequence[str] | None = None
+    log_queries: bool = _setting(False, switch, Scope.JOB)
+    live: bool = _setting(False, switch, Scope.JOB)
+
+
+# Later settings are stored only where they are used, so that earlier checkpoints still match.
+_ALWAYS_STORED = ("x0", "bounds", "domain", "method", "noise", "drop", "retries")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,28 +129,23 @@ class Checked:
     method: Method
     folder: Path | None
 
+    def _within(self, scope: Scope) -> dict[str, object]:
+        named = (f.name for f in fields(Settings) if f.metadata.get("scope") == scope)
+        return {name: _data(getattr(self.settings, name)) for name in named}
+
     def problem(self) -> dict[str, str]:
         """Return the settings that shape the iterates, apart from the network and the seed."""
-        settings = self.settings
-        values = self.space.description | {
-            "method": self.method._describe(),
-            "noise": settings.noise and vars(settings.noise),
-            "drop": settings.drop,
-            "retries": settings.retries,
+        values = self.space.description | {"method": self.method._describe()}
+        return {
+            name: UNSET if unset and name not in _ALWAYS_STORED else digest(value)
+            for name, value in (values | self._within(Scope.PROBLEM)).items()
+            for unset in [value is None or value is False]
         }
-        later = {"seeds": digest(settings.seeds) if settings.seeds else UNSET}
-        return {name: digest(value) for name, value in values.items()} | later
 
     def common(self) -> dict[str, str]:
         """Return the settings that all ranks must share."""
-        settings = self.settings
-        values = {
-            "budget": settings.budget,
-            "graph": _graph_data(settings.graph),
-            "weights": _graph_data(settings.weights),
-            "rounds": settings.rounds,
-            "seed": settings.seed,
-            "whether gap is given": settings.gap is not None,
+        values = self._within(Scope.JOB) | {
+            "whether gap is given": self.settings.gap is not None,
             "whether checkpoint is given": self.folder is not None,
         }
         return self.problem() | {name: digest(value) for name, value in values.items()}
@@ -102,31 +158,22 @@ def check(given: Settings) -> Checked:
         raise InputError(
             f"method must be an object like mpizo.Auto() or mpizo.Kernel(1); got {method!r}."
         )
-    if not isinstance(given.noise, Noise | None):
-        raise InputError(f"noise must be like mpizo.Noise('gaussian', 0.1); got {given.noise!r}.")
-    for name in ("gap", "callback"):
-        if getattr(given, name) is not None and not callable(getattr(given, name)):
-            raise InputError(f"{name} must be a function; got {getattr(given, name)!r}.")
-    if not isinstance(given.checkpoint, str | os.PathLike | None) or given.checkpoint == "":
-        raise InputError(f"checkpoint must be the path of a folder; got {given.checkpoint!r}.")
-    if given.seeds is not None and not (isinstance(given.seeds, str) and given.seeds in MODES):
-        raise unknown("seeds", given.seeds, MODES)
-    space = Space(given.x0, given.bounds, given.domain, given.names)
-    cost = method._cost(space.dim)
-    settings = replace(
-        given,
-        budget=whole("budget (the queries of at least one step)", given.budget, cost),
-        rounds=None if given.rounds is None else whole("rounds", given.rounds, 1, 10_000),
-        drop=real("drop", given.drop, inclusive=True),
-        seed=None if given.seed is None else whole("seed", given.seed, 0, 2**128),
-        retries=whole("retries", given.retries, 0, 100),
-        checkpoint_every=real("checkpoint_every", given.checkpoint_every, inclusive=True),
-        max_time=None if given.max_time is None else real("max_time", given.max_time),
+    standard = {
+        f.name: f.metadata["check"](f.name, value)
+        for f in fields(Settings)
+        if f.metadata.get("check") and (value := getattr(given, f.name)) is not f.default
+    }
+    space = Space(given.x0, given.bounds, given.domain, given.names, given.log, given.integrality)
+    budget = whole(
+        "budget (the queries of at least one step)", given.budget, method._cost(space.dim)
     )
-    if settings.drop >= 1:
-        raise InputError(f"drop is a probability and must be below 1; got {given.drop!r}.")
+    if given.tol is not None and not method._estimates_error:
+        raise InputError(
+            f"{type(method).__name__} cannot estimate its remaining error, which tol needs. "
+            "Leave tol out, or use the default method, Auto."
+        )
     return Checked(
-        settings, space, method, None if given.checkpoint is None else Path(given.checkpoint)
+        replace(given, budget=budget, **standard), space, method, standard.get("checkpoint")
     )
 
 
@@ -155,7 +202,9 @@ def _plain(value: object) -> object:
     return os.fspath(value) if isinstance(value, os.PathLike) else type(value).__name__
 
 
-def _graph_data(value: Any) -> object:
+def _data(value: Any) -> object:
+    if isinstance(value, Noise):
+        return vars(value)
     if hasattr(value, "nodes") and hasattr(value, "edges"):
         edges = sorted(sorted(map(str, edge[:2])) for edge in value.edges)
         return {"nodes": sorted(map(str, value.nodes)), "edges": edges}

@@ -1,11 +1,36 @@
 """Requests to stop: signals and the time limit."""
 
 import enum
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+_undo: list[Callable[[], None]] = []
+_forking = threading.local()
+
+
+def _before_fork() -> None:
+    # Python drops a signal that reaches a new child before its handlers are set right.
+    ours = {signal.SIGUSR1, signal.SIGTERM, signal.SIGINT}
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, ours) if _undo else None
+
+
+def _after_fork() -> None:
+    if (mask := getattr(_forking, "mask", None)) is not None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _in_child() -> None:
+    """Give a child of the objective the handlers that it would have had without us."""
+    while _undo:
+        _undo.pop()()
+    _after_fork()
+
+
+os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)
 
 
 class Reason(enum.IntEnum):
@@ -53,11 +78,21 @@ class Stop:
         in_main = threading.current_thread() is threading.main_thread()
         names = [reason.name for reason in Reason if in_main and hasattr(signal, reason.name)]
         before = {name: signal.signal(getattr(signal, name), self._handle) for name in names}
+
+        def put_back() -> None:
+            for name, handler in before.items():
+                number = getattr(signal, name)
+                if signal.getsignal(number) == self._handle:  # Else the objective has set its own.
+                    signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+        if before:
+            _undo.append(put_back)
         try:
             yield
         finally:
-            for name, handler in before.items():
-                signal.signal(getattr(signal, name), signal.SIG_DFL if handler is None else handler)
+            if put_back in _undo:
+                _undo.remove(put_back)
+                put_back()
 
     @contextmanager
     def after(self, seconds: float | None) -> Iterator[None]:

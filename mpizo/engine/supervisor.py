@@ -24,9 +24,12 @@ from mpizo.result import FAILED, FINISHED, STOPPED, Intermediate
 _CONFER_SECONDS = 0.25
 _WORTH_A_COPY_SECONDS = 0.02
 _STAGE = 0.6
+_LEAST_CHECK = 64
+_PUBLISH_SECONDS = 5.0, 60.0  # Early and late in a run.
 _NEW_SINCE_1 = (
     *("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length"),
     *("agent.recovery.working", "shared.recovery.stranded", "agent.penalties."),
+    "shared.history.path",
 )
 
 
@@ -38,6 +41,9 @@ class Supervisor(Stateful):
         verified: the step after which the final check was last made, or -1.
         status, reason: how the run ended.
         idle: whether the run had ended before, so that nothing was left to do.
+        converged: whether it ended because every agent put its error below `tol`.
+        sign: turns a value that methods see into the user's.
+        publish: shows the run so far to other processes; None if nobody looks.
         save: commits a checkpoint and returns whether that worked; None for no checkpoints.
     """
 
@@ -49,14 +55,19 @@ class Supervisor(Stateful):
     ) -> None:
         self._solver, self._context, self._settings = solver, context, settings
         self._terms, self._stop = terms, stop
-        self.history = History(solver, context, settings.gap)
+        self.sign = -1.0 if settings.maximize else 1.0
+        self.tol, self.converged = settings.tol, False
+        self.publish: Callable[[], None] | None = None
+        self._began = time.monotonic()
+        self._publish_at = self._began + 1  # A run that is over by then needs only its result.
+        self.history = History(solver, context, settings.gap, self.sign)
         self.parts = {"run": self, "history": self.history} | context.oracle.parts()
         self.parts |= solver.parts()
         m = len(context.network.local)
         self.t, self.x, self.waited = 0, np.tile(context.space.start, (m, 1)), np.zeros(m)
         self.status, self.reason = FINISHED, Reason.NONE
         self.verified, self.idle, self._from_version_1 = -1, False, False
-        self._verifies = type(solver).verify is not Solver.verify
+        self._verifies = solver.verifies()
         self.save: Callable[[State], bool] | None = None
         self.progress: Progress | None = None
         self._callback = None if settings.callback is None else _adapt(settings.callback)
@@ -82,7 +93,7 @@ class Supervisor(Stateful):
     def _call_back(self, callback: Callable[[Intermediate], object], t: int, x: Floats) -> None:
         now = Intermediate(
             x=self._context.space.present(x.mean(axis=0)),
-            fun=float(self._solver.own_values().mean()),
+            fun=self.sign * float(self._solver.own_values().mean()),
             nit=t,
             nfev=int(self._context.oracle.calls.max()),
         )
@@ -107,11 +118,13 @@ class Supervisor(Stateful):
             self._callback is not None,
             oracle.calls.max(),
             -oracle.room().min(),
+            self._falls_short(t),
+            self.progress is not None and self.progress.due(),
+            now >= self._publish_at and 0 in network.local,
             (now - self._conferred) / self._interval if self._interval else np.inf,
         ]
-        failed, abandoned, reason, due, watched, spent, lack, pace = network.highest(
-            np.array(own, dtype=np.float64)
-        ).tolist()
+        agreed = network.highest(np.array(own, dtype=np.float64)).tolist()
+        failed, abandoned, reason, due, watched, spent, lack, short, shown, stale, pace = agreed
         self.waited += network.waited
         network.waited = 0.0
         if failed:
@@ -121,11 +134,12 @@ class Supervisor(Stateful):
             state, restore_notes = fallback
             restore(self.parts, state)
             restore_notes()
-        elif self.progress is not None:
-            self.progress.update(int(spent))
+        elif shown:
+            self._show_progress(int(spent))
 
         left = -int(lack)
-        spent_all = left < self._terms.cost
+        self.converged = not (short or abandoned)
+        spent_all = left < self._terms.cost or self.converged
         if self._from_version_1:
             # No step of version 1 cost more. A run that had finished then stays as it was.
             if self._terms.budget - spent < 2 * self._context.space.dim + 2:
@@ -139,12 +153,38 @@ class Supervisor(Stateful):
         if self.t != self._saved_step and (ending or (due and t)) and not self._commit():
             return False
         if not ending:
+            if stale and t and self.publish is not None:
+                self._publish(self.publish)
             self._schedule(left, pace, bool(watched))
         elif self.status == FINISHED and unverified:
-            self._verify(self._terms.budget - int(spent))
+            count = self._terms.budget - int(spent)
+            if self.converged:  # The budget may be far larger than the run.
+                count = min(count, self._terms.reserve, max(int(spent) // 4, _LEAST_CHECK))
+            self._verify(count)
         else:
             self.idle = self.status == FINISHED and not self._interval
+        if ending and self.progress is not None:
+            self.progress.update(int(max(spent, oracle.calls.max())))
         return not ending
+
+    def _falls_short(self, t: int) -> bool:
+        """Tell whether some agent here is not known to be within `tol`."""
+        if self.tol is None or _next_test(t - 1) != t or not t:
+            return True
+        return not np.all(np.less(self._solver.remaining(), self.tol))
+
+    def _show_progress(self, spent: int) -> None:
+        value = self._context.network.mean(self._solver.own_values()[:, None])[0]
+        if self.progress is not None:
+            self.progress.update(spent, self.sign * value if self.t else None)
+
+    def _publish(self, publish: Callable[[], None]) -> None:
+        start = time.monotonic()
+        self.history.pool()
+        publish()
+        pause = np.clip((start - self._began) / 100, *_PUBLISH_SECONDS)
+        # A slow disk or a huge network must not cost more than a fiftieth of the time.
+        self._publish_at = start + max(pause, 50 * (time.monotonic() - start))
 
     def _review_first_step(self) -> None:
         """Share whether any agent's objective works. The agents always confer after one step."""
@@ -174,8 +214,8 @@ class Supervisor(Stateful):
         with oracle.checking(self.t, count):
             self._solver.verify(self.t, self.x, count)
         self._fallback = None
-        own = [bool(oracle.fault), oracle.halted, self._stop.reason, oracle.calls.max()]
-        failed, abandoned, reason, spent = network.highest(np.array(own, dtype=float)).tolist()
+        own = [bool(oracle.fault), oracle.halted, self._stop.reason]
+        failed, abandoned, reason = network.highest(np.array(own, dtype=float)).tolist()
         if failed:
             self.status = FAILED
         elif abandoned:
@@ -183,8 +223,6 @@ class Supervisor(Stateful):
             self.status, self.reason = STOPPED, Reason(int(reason))
         else:
             self.verified = self.t
-            if self.progress is not None:
-                self.progress.update(int(spent))
             self._commit()
 
     def _schedule(self, left: int, pace: float, watched: bool) -> None:
@@ -196,6 +234,8 @@ class Supervisor(Stateful):
         if not 0 < oracle.promised - self.t <= steps:
             oracle.promised = self.t + max(1, int(steps * _STAGE))
         affordable = oracle.promised - self.t
+        if self.tol is not None:
+            affordable = min(affordable, _next_test(self.t) - self.t)
         by_clock = int(_CONFER_SECONDS / max(pace, 1e-9))
         self._interval = max(1, min(by_clock, 8 * self._interval, longest, affordable))
         if watched:
@@ -220,6 +260,14 @@ class Supervisor(Stateful):
             )
         restore(self.parts, state)
         self._saved_step, self._from_version_1 = self.t, version == 1
+
+
+def _next_test(t: int) -> int:
+    """Return the first step after `t` at which `tol` is tested: each at first, then 3 to 6% apart.
+
+    The clock has no say in this, so a run that `tol` ends can be repeated.
+    """
+    return (t | (1 << max(0, t.bit_length() - 5)) - 1) + 1
 
 
 def _adapt(callback: Callable[..., object]) -> Callable[[Intermediate], object]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Context:
     seed: int
     steps: int
     """How many steps the budget pays for if no query fails."""
+    neighbour_queries: int = 0
+    """How many of the final check's queries are meant for `neighbours.search`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +89,10 @@ class Solver(Stateful, ABC):
         """Return each agent's estimate of f(x) - f*, with no communication."""
         return np.inf
 
+    def verifies(self) -> bool:
+        """Tell whether `verify` does anything in this run."""
+        return type(self).verify is not Solver.verify
+
     def verify(self, t: int, x: Floats, count: int) -> None:
         """Check the answer after the last step, `t`, with at most `count` queries an agent.
 
@@ -110,6 +117,9 @@ class Solver(Stateful, ABC):
 @dataclass(frozen=True)
 class Method(ABC):
     """A method's settings. They never change; its running state is a `Solver`."""
+
+    _estimates_error: ClassVar[bool] = False
+    """Whether its solver's `remaining` is of any use, as `tol` needs."""
 
     @abstractmethod
     def _cost(self, dim: int) -> int:

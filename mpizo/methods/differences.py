@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, State
-from mpizo.basics.state import Names, Stateful
+from mpizo.basics.state import SHARED, Names, Stateful, capture
 from mpizo.basics.streams import Purpose, Stream
+from mpizo.methods import neighbours
 from mpizo.methods.averages import Average
 from mpizo.methods.base import Answer, Context, Solver
 from mpizo.methods.kernels import kernel
@@ -36,6 +37,7 @@ class Recipe:
 
 class Differences(Solver):
     per_agent: ClassVar[Names] = {"estimate": "_latest", "values": "_values"}
+    shared: ClassVar[Names] = {"whole": "_whole", "whole_at": "_whole_at", "sure": "_sure"}
     advice = (
         "The steps are too long or f has no minimum: raise alpha, give a smaller step, "
         "set bounds, or use the default method, Auto."
@@ -60,6 +62,8 @@ class Differences(Solver):
             self._axes = np.kron(np.eye(space.dim), [[1.0], [-1.0]])[None]
         self._latest = np.zeros((m, space.dim))
         self._values = np.zeros((m, 2 if recipe.sphere else 2 * space.dim))
+        # The answer of the search among integers, the step that it followed, and whether it ended.
+        self._whole, self._whole_at, self._sure = np.zeros(0), -1, True
 
     def parts(self) -> dict[str, Stateful]:
         return {"solver": self, "average": self._average}
@@ -69,7 +73,8 @@ class Differences(Solver):
             return state
         old = {"agent.solver._latest": "agent.solver.estimate"}
         old["agent.solver._values"] = "agent.solver.values"
-        return {old.get(name, name): value for name, value in state.items()}
+        new = {k: v for k, v in capture({"solver": self}).items() if k.startswith(SHARED)}
+        return new | {old.get(name, name): value for name, value in state.items()}
 
     def _draw(self, rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
         """Return rows of r, K(r) and, for the two-point methods, a direction z."""
@@ -187,6 +192,14 @@ class Differences(Solver):
         values: Floats = self._values.mean(axis=1)
         return values
 
+    def verifies(self) -> bool:
+        return bool(self._context.space.integer.any())
+
+    def verify(self, t: int, x: Floats, count: int) -> None:
+        answer = self._context.network.mean(self.own_answers(t, x))
+        self._whole, _, doubt = neighbours.search(self._context, t, answer, count)
+        self._whole_at, self._sure = t, not doubt
+
     def conclude(self, t: int, x: Floats) -> Answer:
         network, space = self._context.network, self._context.space
         answer, last = network.mean(self.own_answers(t, x)), network.mean(x)
@@ -195,6 +208,8 @@ class Differences(Solver):
         if not space.confined and apart > max(100 * self._size, travelled / 4):
             fault = f"The iterates diverged: the last is {apart:.3g} from their mean. {self.advice}"
             return Answer(answer, fault=fault)
+        if self._whole_at == t:
+            return Answer(self._whole, warnings=() if self._sure else (neighbours.UNCHECKED,))
         if t >= _SETTLED and apart > max(self._size, travelled):
             doubt = (
                 f"The answer, a mean of the iterates, is {apart:.3g} from the last of them, so "

@@ -18,6 +18,7 @@ from mpizo.oracle.batch import Terms as Terms
 from mpizo.oracle.noise import NoiseSource
 from mpizo.oracle.penalties import Penalties
 from mpizo.oracle.recovery import FIRST_CHANCES, MOST_EXTRA, STREAK, Recovery
+from mpizo.oracle.rounding import Rounding
 from mpizo.oracle.seeds import leaders, query_seed, query_seeds
 from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_value, as_values
 
@@ -68,6 +69,9 @@ class Oracle(Stateful):
         self._allowance: int | None = None
         self._batch = batch = Batch()
         batch.seeds = np.zeros((m, 0), np.int64)
+        self._rounding = None
+        if space.integer.any():
+            self._rounding = Rounding(terms.seed, agents, int(space.integer.sum()))
         self._sign = -1.0 if terms.maximize else 1.0
         self.penalties = Penalties(m)
         self.recovery = Recovery(self._attempt, batch, space, agents, terms.retries, terms.seed)
@@ -158,13 +162,15 @@ class Oracle(Stateful):
         batch.t, batch.x, batch.probes, batch.number, batch.count = t, x, probes, number, count
         if self._seeded:
             batch.seeds = self._draw_seeds(number, count, groups)
+        if self._rounding is not None:
+            self._rounding.begin(number, count, groups, common=self.common)
         self.calls += self._costs if count == cost else count
         self.patchy, self.penalised = False, None
         ask = self._ask_all if self._terms.vectorized else self._ask_each
         values = np.empty((len(x), count))
         for agents, pairs in chunks:
             first, end = 2 * pairs.start, 2 * pairs.stop
-            points = self._admit(probes(agents, pairs))
+            points = self._admit(probes(agents, pairs), agents, pairs)
             for i in range(agents.start, agents.stop):
                 start = time.perf_counter()
                 values[i, first:end] = ask(i, first, points[i - agents.start])
@@ -202,14 +208,16 @@ class Oracle(Stateful):
             return f(points)
         return f(points, seeds.copy() if self._terms.vectorized else int(seeds[0]))
 
-    def _admit(self, points: Floats) -> Floats:
-        """Return the points as the objective gets them. Only rounding is clipped here."""
+    def _admit(self, points: Floats, agents: slice, pairs: slice) -> Floats:
+        """Return the points as the objective gets them. Only rounding error is clipped here."""
         space = self._space
         if space.bounded:
             whole = points.shape == self._lower.shape
             np.maximum(points, self._lower if whole else space.lower, out=points)
             np.minimum(points, self._upper if whole else space.upper, out=points)
-        return space.embed(points)
+        if self._rounding is None:
+            return space.realise(points)
+        return space.realise(points, self._rounding.offsets(agents, pairs))
 
     def _ask_each(self, i: int, first: int, points: Floats) -> list[float]:
         f, least, most = self._objectives[i], -LARGEST, LARGEST
@@ -228,6 +236,10 @@ class Oracle(Stateful):
                 value = f(point)
             except QueryError as error:
                 value = self._recover(i, first + len(values), error)
+            except Exception:
+                if not self.halted:  # The signal that stops us may have killed its children too.
+                    raise
+                value = math.nan
             else:
                 value = float(value if isinstance(value, float) else as_value(value))
                 if not least < value < most:
@@ -349,7 +361,8 @@ class Oracle(Stateful):
             return None
         terms, retry = self._terms, attempt <= self._terms.retries
         self.calls[i] += 1
-        points = self._admit(point[None].copy())
+        pair = np.tile(point, (1, 2, 1))
+        points = self._admit(pair, slice(i, i + 1), slice(k // 2, k // 2 + 1))[:, k % 2]
         seeds = self._batch.seeds[i, k : k + 1]
         if self._seeded and not (retry and self.common):
             count = (self._batch.number + k) * (terms.retries + MOST_EXTRA) + attempt

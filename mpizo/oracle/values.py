@@ -2,7 +2,9 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -81,3 +83,22 @@ def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
             "(m, d) array and must return m real numbers."
         )
     raise InputError(f"The objective returned {got}. It must return one real number.")
+
+
+@contextmanager
+def own_arithmetic(objectives: Sequence[Objective]) -> Iterator[Sequence[Objective]]:
+    """Confine a user's `np.seterr(all="raise")` to the objectives, which are yielded.
+
+    Our own arithmetic relies on NaN and on underflow.
+    """
+    theirs: dict[str, Any] = dict(np.geterr())
+    if set(theirs.values()) <= {"ignore", "warn"}:
+        yield objectives
+        return
+    with np.errstate(all="ignore"):
+        yield [f if isinstance(f, External) else partial(_under, theirs, f) for f in objectives]
+
+
+def _under(modes: dict[str, Any], f: Objective, *arguments: Any) -> Any:
+    with np.errstate(**modes):
+        return f(*arguments)

@@ -6,6 +6,7 @@ damage.
 """
 
 import json
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,7 @@ VERSION = 2
 LATEST, PREVIOUS = "checkpoint.npz", "checkpoint.previous.npz"
 UNSET = "not set"
 """What a checkpoint has for a setting that it does not name."""
-_LARGEST_BYTES = 2**33
+_LARGEST_BYTES, _LARGEST_HEADER_BYTES = 2**33, 2**24
 _RENAMED_SINCE_1 = {
     "agent.oracle._streak": "agent.recovery.streak",
     "agent.oracle._last_lost": "agent.recovery.last",
@@ -58,6 +59,7 @@ class Store:
         self.folder = folder
         self.notes: list[str] = []
         self._latest_is_sound = True
+        self._stamp = _stamp(folder / LATEST)
 
     def load(self) -> Checkpoint | None:
         """Return the newest sound checkpoint, or None if the folder has none at all."""
@@ -80,8 +82,16 @@ class Store:
         return None
 
     def save(self, checkpoint: Checkpoint) -> None:
+        """Raise InputError if another job has written a checkpoint since this one last looked."""
+        if _stamp(self.folder / LATEST) not in (None, self._stamp):
+            raise InputError(
+                f"Another job is writing checkpoints in {self.folder}, and its file system's locks "
+                "did not keep the two apart. This one has given way; let the other finish."
+            )
+        stamp = os.urandom(8).hex()
         header = {
             "version": VERSION,
+            "stamp": stamp,
             "seed": checkpoint.seed,
             "problem": checkpoint.problem,
             "arrays": sorted(checkpoint.state),
@@ -91,7 +101,18 @@ class Store:
         keep_as = self.folder / PREVIOUS if self._latest_is_sound else None
         with replacing(self.folder / LATEST, keep_as) as file:
             np.savez(file, **entries)
-        self._latest_is_sound = True
+        self._latest_is_sound, self._stamp = True, stamp
+
+
+def _stamp(path: Path) -> str | None:
+    """Return what tells this writing of a checkpoint from any other, if it can be read."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if archive.zip.getinfo("header.npy").file_size < _LARGEST_HEADER_BYTES:
+                return str(json.loads(archive["header"].tobytes()).get("stamp", ""))
+    except Exception:  # `_read` tells the causes apart.
+        pass
+    return None
 
 
 def _read(path: Path) -> Checkpoint | None:

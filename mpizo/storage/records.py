@@ -21,6 +21,7 @@ from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, Ta
 VERSION = 2
 RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
 HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
+PATH, LIVE, QUERIES = "path.csv", "live", "queries"
 JOB, RESOLVED_JOB = "job.toml", "job.resolved.toml"
 JOB_HEADER = "# The resolved job. mpizo writes this file anew for each run in this folder."
 
@@ -44,6 +45,8 @@ class Run:
         edges: one row of two agents for each link.
         weights: the W_ij of each link.
         job: the resolved job's table; empty if the folder has none.
+        path: the mean iterate at each row of the history, for the first 50 variables. It is NaN
+            where unknown, and None in a folder of version 1.
     """
 
     folder: Path
@@ -52,6 +55,20 @@ class Run:
     edges: Ints
     weights: Floats
     job: dict[str, Any]
+    path: Floats | None = None
+
+
+def write_live(folder: Path, outcome: Outcome) -> None:
+    """Write the run so far beside any earlier result, for `read_run` to find while it goes on."""
+    (folder / LIVE).mkdir(exist_ok=True)
+    write_run(folder / LIVE, outcome)
+
+
+def _remove_live(folder: Path) -> None:
+    with suppress(OSError):
+        for name in (RESULT, HISTORY, PATH, AGENTS, NETWORK):
+            (folder / LIVE / name).unlink(missing_ok=True)
+        (folder / LIVE).rmdir()
 
 
 def write_run(folder: Path, outcome: Outcome) -> None:
@@ -60,6 +77,9 @@ def write_run(folder: Path, outcome: Outcome) -> None:
     assert topology is not None
     history = zip(*(column.tolist() for column in result.history.values()), strict=True)
     _write_table(folder / HISTORY, list(result.history), history)
+    steps = zip(result.history["step"].tolist(), outcome.path.tolist(), strict=True)
+    names = ["step", *result.variables[: outcome.path.shape[1]]]
+    _write_table(folder / PATH, names, ((step, *point) for step, point in steps))
     accounts = enumerate(zip(result.nodes, outcome.tallies, strict=True))
     _write_table(folder / AGENTS, _AGENT_COLUMNS, ((i, n, *astuple(t)) for i, (n, t) in accounts))
     owners = np.repeat(np.arange(topology.agents), np.diff(topology.indptr))
@@ -72,22 +92,22 @@ def write_run(folder: Path, outcome: Outcome) -> None:
     keep = result.status == FAILED and _usable_result(folder) is not None
     with replacing(folder / RESULT, folder / PREVIOUS_RESULT if keep else None) as file:
         file.write(_json(record))
+    _remove_live(folder)
 
 
-def write_abort(folder: Path, rank: int, status: int, message: str) -> None:
+def write_abort(folder: Path, status: int, message: str) -> None:
     """Record that a run ended with no answer. Several ranks may do so at the same moment."""
 
     def put(name: str, content: bytes) -> None:
-        own = folder / f".{name}.{rank}"  # The ranks must not share a draft.
-        with replacing(own) as file:
+        with replacing(folder / name) as file:
             file.write(content)
-        own.replace(folder / name)
 
     if (earlier := _usable_result(folder)) is not None:
         put(PREVIOUS_RESULT, earlier.encode())
     if (folder / PREVIOUS_RESULT).exists():
         message += f" The result of an earlier run is kept as {PREVIOUS_RESULT}."
     put(RESULT, _json({"success": False, "status": status, "message": message}))
+    _remove_live(folder)
 
 
 def is_abort(folder: Path) -> bool:
@@ -124,7 +144,7 @@ def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[obje
     import csv
 
     text = io.StringIO()
-    csv.writer(text).writerows([header, *(map(_cell, row) for row in rows)])
+    csv.writer(text).writerows(map(_cell, row) for row in (header, *rows))
     with replacing(path) as file:
         file.write(text.getvalue().encode(errors="backslashreplace"))
 
@@ -191,7 +211,16 @@ def _toml_advice(line: str) -> str:
 
 
 def read_run(folder: Path) -> Run:
-    """Return the run in a folder, or raise an InputError that says what is wrong with it."""
+    """Return the run in a folder, or raise an InputError that says what is wrong with it.
+
+    A run that is under way, or was killed, has the status RUNNING.
+    """
+    with suppress(InputError):  # Its files vanish as the run ends.
+        return _read_run(folder / LIVE, folder)
+    return _read_run(folder, folder)
+
+
+def _read_run(folder: Path, home: Path) -> Run:
     record = _read_record(folder)[1]
     if "x" not in record and "message" in record:
         raise InputError(f"The run in {folder} ended without an answer: {record['message']}")
@@ -210,6 +239,16 @@ def read_run(folder: Path) -> Run:
         if len(tallies) != result.agents:
             raise ValueError(f"it has {len(tallies)} rows for {result.agents} agents")
 
+        path, trail = folder / PATH, None
+        if record["version"] > 1:
+            header, *rows = _read_table(path)
+            # A running job may have replaced one file and not yet the other.
+            known = np.array(rows, dtype=np.float64).reshape(-1, len(header))[
+                : columns.shape[1], 1:
+            ]
+            trail = np.full((columns.shape[1], known.shape[1]), np.nan)
+            trail[: len(known)] = known
+
         path = folder / NETWORK
         links = np.array(_read_table(path, _NETWORK_COLUMNS)[1:], dtype=np.float64).reshape(-1, 3)
         if not np.isin(links[:, :2], range(result.agents)).all() or not np.isfinite(links).all():
@@ -218,9 +257,9 @@ def read_run(folder: Path) -> Run:
         raise
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise _damaged(path, f"it lacks {error}" if type(error) is KeyError else error) from None
-    job = find_job(folder)
+    job = find_job(home)
     edges = links[:, :2].astype(np.int64)
-    return Run(folder, result, tallies, edges, links[:, 2], read_toml(job)[0] if job else {})
+    return Run(home, result, tallies, edges, links[:, 2], read_toml(job)[0] if job else {}, trail)
 
 
 def _damaged(path: Path, why: object) -> InputError:
@@ -283,6 +322,7 @@ def _result(record: Mapping[str, Any], history: dict[str, Floats]) -> Result:
     values |= {name: float(array(name)) for name in ("fun", "rho")}
     for name in ("fun_stderr", "gain", "gain_stderr"):  # Version 1 has none of them.
         values[name] = None if record.get(name) is None else float(array(name))
+    values["maximize"] = "maximize" in record and checked("maximize", bool)
     for name in ("warnings", "nodes", "variables"):
         values[name] = tuple(map(str, checked(name, list)))
     dim, agents = len(values["variables"]), values["agents"]

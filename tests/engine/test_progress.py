@@ -1,3 +1,4 @@
+import itertools
 import os
 import pty
 import re
@@ -41,3 +42,11 @@ def test_a_terminal_gets_a_bar(monkeypatch):
         while b"end" not in text:
             text += os.read(shown.fileno(), 4096)
     assert b"120/120" in text
+
+
+def test_the_line_shows_the_mean_value_with_the_user_s_sign(monkeypatch, capsys):
+    clock = itertools.count()
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    options = {"method": mpizo.Kernel(1), "maximize": True, "progress": True}
+    mpizo.simulate([lambda x: 3, lambda x: 8], 0, budget=120, **options)
+    assert "queries an agent, value 5.5, about" in capsys.readouterr().err

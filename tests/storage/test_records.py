@@ -1,10 +1,12 @@
 """A run's folder reads back as it was written, and damage is named."""
 
 import csv
+import itertools
 import json
 import shutil
 from dataclasses import fields, replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -13,11 +15,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpizo import InputError, Kernel, Result
+from mpizo.engine import supervisor
 from mpizo.engine.session import Session
 from mpizo.engine.settings import Settings
 from mpizo.engine.stopping import Stop
 from mpizo.network.world import World
+from mpizo.result import RUNNING
 from mpizo.storage.records import read_run, write_abort, write_run
+from tests.runs import assert_same
 
 SAMPLE = Path(__file__).parents[1] / "formats/run-1"
 NODES = ["=1+1", 'a,"b"\nc', "Zürich"]
@@ -103,7 +108,33 @@ def test_a_result_that_makes_no_sense_is_refused(folder, change, words):
 
 def test_aborts_keep_the_earlier_result(folder):
     for rank in (4, 2):
-        write_abort(folder, rank, 1, f"Rank {rank} failed.")
+        write_abort(folder, 1, f"Rank {rank} failed.")
     assert (folder / "result.previous.json").read_text() == (SAMPLE / "result.json").read_text()
     with pytest.raises(InputError, match=r"Rank 2 failed.*result\.previous\.json"):
         read_run(folder)
+
+
+def test_a_run_can_be_read_while_it_goes_on(tmp_path, monkeypatch):
+    def run(**options):
+        options |= {"seed": 0, "maximize": True, "log": True, "agent_names": ["hot", "cold"]}
+        job = Settings([1, 5], 400, Kernel(2), **options)
+        return Session(job, World(2)).run([lambda x: -np.sum(np.log(x / 2) ** 2)] * 2, Stop())
+
+    seen, clock = [], itertools.count(step=0.3)
+    monkeypatch.setattr(supervisor, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+
+    def look(intermediate_result):
+        if intermediate_result.nit == 50:
+            seen.append(read_run(tmp_path))
+
+    outcome = run(checkpoint=tmp_path, live=True, callback=look)
+    assert_same(outcome.result, run().result)
+    write_run(tmp_path, outcome)
+    live, final = seen[0], read_run(tmp_path)
+    assert (live.result.status, final.result.status) == (RUNNING, 0)
+    assert live.result.nodes == final.result.nodes == ("hot", "cold")
+    assert 0 < live.result.nit < 50
+    assert live.tallies[0].answer_value < 0
+    np.testing.assert_array_equal(live.path, final.path[: len(live.path)])
+    assert final.path[-1].tolist() == final.result.x.tolist() == pytest.approx([2, 2], rel=0.1)
+    assert not (tmp_path / "live").exists()
