@@ -4,8 +4,8 @@
 #     qsub -v MPIZO_JOB=job.toml,MPIZO_OUT=runs/a launch/pbs.sh
 #
 # PBS gives no warning, so the run stops itself before the wall time and the script submits itself
-# again. Set the resources below, since options given to qsub last for one job only.
-# See docs/clusters.md for the MPIZO_* settings.
+# again. A run that dies is resumed in the same job. Set the resources below, since options given to
+# qsub last for one job only. See docs/clusters.md for the MPIZO_* settings.
 #
 #PBS -N mpizo
 #PBS -l select=1:ncpus=16:mpiprocs=16
@@ -20,8 +20,9 @@ set -u
 cancelled=''
 trap 'cancelled=yes' TERM INT
 
+say() { echo "pbs.sh: $1" >&2; }
 quit() {
-    echo "pbs.sh: $2" >&2
+    say "$2"
     exit "$1"
 }
 
@@ -29,19 +30,21 @@ quit() {
     quit 2 "Submit this script: qsub -v MPIZO_JOB=job.toml,MPIZO_OUT=DIR launch/pbs.sh"
 script=$(realpath -- "$0") # PBS's own copy, so later edits do not reach this chain of jobs.
 cd -- "$PBS_O_WORKDIR" || exit 2
+out=$MPIZO_OUT
 python=${MPIZO_PYTHON:-python3}
 most=${MPIZO_MAX_REQUEUES:-20}
+most_restarts=${MPIZO_MAX_RESTARTS:-5}
 margin=${MPIZO_MARGIN:-300}
 requeues=${MPIZO_REQUEUES:-0}
-[[ $most,$margin,$requeues, =~ ^((0|[1-9][0-9]*),){3}$ ]] ||
-    quit 2 "MPIZO_MAX_REQUEUES and MPIZO_MARGIN must be whole numbers, not $most and $margin."
+[[ $most,$most_restarts,$margin,$requeues, =~ ^((0|[1-9][0-9]*),){4}$ ]] ||
+    quit 2 "MPIZO_MAX_REQUEUES, MPIZO_MAX_RESTARTS and MPIZO_MARGIN must be whole numbers."
 python=$(command -v "$python") || quit 2 "Cannot find Python. Set MPIZO_PYTHON to its path."
 
 [[ $(qstat -f "$PBS_JOBID") =~ Resource_List.walltime\ =\ ([0-9]+):([0-9]+):([0-9]+) ]] ||
     quit 2 "qstat does not show this job's wall time. Request one, and put qstat on the PATH."
 limit=$((10#${BASH_REMATCH[1]} * 3600 + 10#${BASH_REMATCH[2]} * 60 + 10#${BASH_REMATCH[3]}))
-seconds=$((limit - margin - SECONDS))
-((seconds > 0)) || quit 2 "The wall time must be longer than MPIZO_MARGIN, which is $margin s."
+deadline=$((limit - margin))
+((SECONDS < deadline)) || quit 2 "The wall time must be longer than MPIZO_MARGIN ($margin s)."
 
 if [[ -n ${MPIZO_LAUNCHER-} ]]; then
     read -ra launcher <<<"$MPIZO_LAUNCHER"
@@ -51,28 +54,66 @@ else
     launcher=("$mpiexec" -n "$(grep -c . "$PBS_NODEFILE")")
 fi
 
-stamp() { stat -c '%i %y' -- "$MPIZO_OUT/result.json" 2>/dev/null; }
-before=$(stamp)
+# Open MPI 4 and 5 would bind a rank, with its workers and programs, to one core.
+export OMPI_MCA_hwloc_base_binding_policy=${OMPI_MCA_hwloc_base_binding_policy:-none}
+export PRTE_MCA_hwloc_default_binding_policy=${PRTE_MCA_hwloc_default_binding_policy:-none}
+# NCPUS counts the cores of the first chunk, and the node file names a host once for each rank.
+here=$(grep -cxF -- "$(head -n 1 "$PBS_NODEFILE")" "$PBS_NODEFILE")
+cores=$((${NCPUS:-1} / (here > 0 ? here : 1)))
+((cores < 2)) || launcher=(env "MPIZO_WORKERS=${MPIZO_WORKERS:-$cores}" "${launcher[@]}")
 
-"${launcher[@]}" "$python" -m mpizo.run "$MPIZO_JOB" \
-    --out "$MPIZO_OUT" --resume --max-time "$seconds" </dev/null
-status=$?
-
-# Launchers can lose or change the ranks' exit status, so only a new result file is believed.
-# Listing the folder makes NFS drop what it has cached about it.
-ls -- "$MPIZO_OUT" >/dev/null 2>&1
-[[ $(stamp) != "$before" ]] ||
-    quit $((status == 2 ? 2 : 1)) "The run wrote no result (launcher status $status)."
-read_status='import json, sys; print(json.load(open(sys.argv[1], "rb"))["status"])'
-status=$("$python" -c "$read_status" "$MPIZO_OUT/result.json") || status=1
-((status != 0)) || exit 0
-((status == 75)) || quit "$status" "The run failed, so no further job is submitted."
+# Prints the step that the checkpoint holds, or failing that its checksum.
+step() {
+    local read='import numpy, sys; print(numpy.load(sys.argv[1])["shared.run.t"])'
+    [[ ! -f $out/checkpoint.npz ]] || "$python" -c "$read" "$out/checkpoint.npz" 2>/dev/null ||
+        cksum <"$out/checkpoint.npz"
+}
+stamp() { stat -c '%i %y' -- "$out/result.json" 2>/dev/null; }
 
 again="Submit the same command to continue."
-[[ -z $cancelled && $SECONDS -ge $seconds ]] || quit 75 "Stopped on request. $again"
+first=$(step)
+latest=$first stalls=0
+for ((restarts = 0; ; restarts++)); do
+    before=$(stamp)
+    "${launcher[@]}" "$python" -m mpizo.run "$MPIZO_JOB" \
+        --out "$out" --resume --max-time $((SECONDS < deadline ? deadline - SECONDS : 1)) </dev/null
+    status=$?
+
+    # Launchers can lose or change the ranks' exit status, so only a new result file is believed.
+    # Listing the folder makes NFS drop what it has cached about it.
+    ls -- "$out" >/dev/null 2>&1
+    died=''
+    [[ $(stamp) == "$before" ]] || break
+    died="The run wrote no result (launcher status $status)."
+    ((status != 2)) || quit 2 "$died"
+    # A start may fail by chance, or a rank die before its first checkpoint, but not thrice running.
+    now=$(step)
+    [[ $now == "$latest" ]] && stalls=$((stalls + 1)) || stalls=0
+    latest=$now
+    ((stalls < 3)) || quit 1 "$died That is 3 starts in a row with no progress."
+    ((restarts < most_restarts)) || quit 1 "$died MPIZO_MAX_RESTARTS is $most_restarts. $again"
+    sleep 1 # For the last ranks to go, and for the signal if the job is being cancelled.
+    [[ -z $cancelled ]] || quit 1 "$died"
+    ((SECONDS < deadline)) || break
+    say "$died Restart $((restarts + 1)) of at most $most_restarts."
+done
+
+if [[ -z $died ]]; then
+    read_status='import json, sys; print(json.load(open(sys.argv[1], "rb"))["status"])'
+    status=$("$python" -c "$read_status" "$out/result.json") || status=1
+    ((status != 0)) || exit 0
+    ((status == 75)) || quit "$status" "The run failed, so no further job is submitted."
+    # The clock counts whole seconds, so a run may stop in the one before the deadline.
+    [[ -z $cancelled && $SECONDS -ge $((deadline - 1)) ]] || quit 75 "Stopped on request. $again"
+    [[ -z $first || $(step) != "$first" ]] ||
+        quit 75 "The job made no progress, so it is the last. A step must fit in the wall time."
+elif [[ $(step) == "$first" ]]; then
+    quit 1 "$died The job made no progress, so it is the last."
+fi
+
 ((requeues < most)) || quit 75 "Unfinished after $requeues requeues (MPIZO_MAX_REQUEUES). $again"
 export MPIZO_REQUEUES=$((requeues + 1))
-echo "pbs.sh: Requeue $MPIZO_REQUEUES of at most $most." >&2
+say "Requeue $MPIZO_REQUEUES of at most $most."
 # A name without a value takes the one in the environment.
 settings=$(IFS=, && echo "${!MPIZO_*}")
 qsub -v "$settings" "$script" || quit 75 "qsub refused the next job. $again"

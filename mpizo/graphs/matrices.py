@@ -180,4 +180,5 @@ def _rounding(values: Floats) -> Floats:
         decimals[np.abs(np.round(values.clip(-1e6, 1e6), count) - values) < 1e-14] = count
     # 0.25 is exact beside 0.333, but beside 0.1234 it may well be 0.2500.
     short = decimals.max(initial=0) if decimals.max(initial=0) > 3 else 16
-    return 0.5 * 10.0 ** -np.where(decimals < 3, short, decimals)
+    errors: Floats = 0.5 * 10.0 ** -np.where(decimals < 3, short, decimals)
+    return errors

@@ -1,12 +1,16 @@
 """Start MPI under whichever launcher made this process, and leave no rank stranded."""
 
+import importlib
 import os
 import signal
+import stat
 import sys
 from contextlib import suppress
 from typing import Any
 
 from mpizo.errors import InputError
+from mpizo.network import srun
+from mpizo.network.startup import leave_fork
 from mpizo.network.world import AgreedError, World, flush_output
 
 # In order of trust: an mpiexec inside a Slurm job also inherits the variables of srun.
@@ -19,6 +23,8 @@ SIZE_VARIABLES = (
 )
 # How long a rank that has failed waits for the others to start MPI.
 LAST_WAIT_SECONDS = 5
+# Longer under srun, which would not end those that came later.
+LAST_WAIT_UNDER_SRUN_SECONDS = 60
 
 
 def launched() -> tuple[int, str]:
@@ -83,18 +89,23 @@ def end_job_if_uncaught() -> None:
     A rank that fails before `minimize`, say in an import, would leave the others waiting for ever.
     """
     expected, variable = launched()
-    report = sys.excepthook
+    srun.prepare_start()  # Here, since the user's script may start MPI before it calls `minimize`.
+    report, own_pid = sys.excepthook, os.getpid()
 
     def end_job(kind: type[BaseException], error: BaseException, trace: Any) -> None:
         report(kind, error, trace)
-        if variable == "OMPI_COMM_WORLD_SIZE" and _started_mpi() is None:
+        if os.getpid() != own_pid:
+            if _started_mpi():
+                leave_fork(1)
+            return
+        if _started_mpi() is None:
             _start_in_order_to_abort(expected, variable)
         if mpi := _started_mpi():
             alone = mpi.Is_finalized() or mpi.COMM_WORLD.size == 1
             if not (alone or isinstance(error, AgreedError)):
                 flush_output()
                 mpi.COMM_WORLD.Abort(1)
-        elif variable == "PMI_SIZE":
+        elif variable == "PMI_SIZE" and _has_pmi_link():
             # MPICH's launcher ignores an exit before MPI has started, but not a death by signal.
             flush_output()
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -102,6 +113,16 @@ def end_job_if_uncaught() -> None:
 
     if expected > 1:
         sys.excepthook = end_job
+
+
+def _has_pmi_link() -> bool:
+    """Tell a rank from a program that it started, which has its variables but not its socket."""
+    try:
+        return stat.S_ISSOCK(os.fstat(int(os.environ["PMI_FD"])).st_mode)
+    except KeyError:  # The launcher gave a port.
+        return True
+    except (OSError, ValueError):
+        return False
 
 
 def _started_mpi() -> Any:
@@ -114,17 +135,26 @@ def _start_in_order_to_abort(expected: int, variable: str) -> None:
     """Start MPI, which returns once every rank is connected to the launcher.
 
     On a plain exit Open MPI 5.0's launcher kills the other ranks, and it can hang for ever if one
-    of them is connecting at that moment.
+    of them is connecting at that moment. srun leaves them waiting in MPI_Init. Tasks of srun that
+    never start MPI are independent, and go on.
     """
-    # A rank leads a process group but no session. Its children inherit its variables, and must
-    # not start MPI in its name.
-    if not os.getpgrp() == os.getpid() != os.getsid(0):
+    # A rank's children inherit its variables, and must not start MPI in its name. Under Open MPI a
+    # rank leads a process group but no session.
+    under_open_mpi = variable == "OMPI_COMM_WORLD_SIZE"
+    if under_open_mpi and os.getpgrp() == os.getpid() != os.getsid(0):
+        patience = LAST_WAIT_SECONDS
+    elif srun.is_task() and {"PMI_FD", "PMIX_RANK"} & os.environ.keys():
+        patience = LAST_WAIT_UNDER_SRUN_SECONDS
+    else:
         return
     sys.stdout.flush()
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.alarm(LAST_WAIT_SECONDS)
+    signal.alarm(patience)
     with suppress(ImportError, RuntimeError, InputError):
-        _start_under_open_mpi(expected, variable)
+        if under_open_mpi:
+            _start_under_open_mpi(expected, variable)
+        else:
+            importlib.import_module("mpi4py.MPI")
     signal.alarm(0)
 
 

@@ -1,8 +1,9 @@
 """The world-wide MPI calls. None of them is made in a step."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from mpi4py import MPI
@@ -11,7 +12,9 @@ from mpizo.errors import InputError
 from mpizo.network.base import Gossip, Network
 from mpizo.network.layout import Layout, Row
 from mpizo.network.mpi import MpiNetwork
-from mpizo.network.startup import cores, threads_are_chosen
+from mpizo.network.segments import release_segment
+from mpizo.network.srun import ending_step_if_killed
+from mpizo.network.startup import cores, leave_fork, threads_are_chosen
 from mpizo.network.waiting import Waiter
 from mpizo.network.world import AgreedError, World, flush_output
 
@@ -30,6 +33,8 @@ class MpiWorld(World):
         self._guarded = False
         host = MPI.Get_processor_name()
         here = [theirs for where, theirs in self.exchange((host, cores())) if where == host]
+        if comm.size == MPI.COMM_WORLD.size:
+            release_segment()
         self._cores_each = len(set().union(*here)) // len(here)
         self._alone_on_host = len(here) == 1
         self._waiter.crowded = self._cores_each == 0
@@ -71,13 +76,16 @@ class MpiWorld(World):
 
     @contextmanager
     def guard(self, last_words: Callable[[int, str], None] | None = None) -> Iterator[None]:
-        outermost = not self._guarded
+        outermost, own_pid = not self._guarded, os.getpid()
         self._guarded = True
         try:
-            yield
+            with ending_step_if_killed(self.rank) if outermost else nullcontext():
+                yield
         except AgreedError:
             raise
         except BaseException as error:
+            if os.getpid() != own_pid:  # The objective forked, and this is its child's end.
+                leave_fork(_exit_status(error))
             if not outermost:
                 raise
             status = 2 if isinstance(error, InputError) else 1
@@ -87,7 +95,8 @@ class MpiWorld(World):
                 detail = f"{error}\n" if status == 2 else "\n" + traceback.format_exc()
                 sys.stderr.write(f"mpizo: rank {self.rank} failed: {detail}")
                 sys.stderr.flush()
-                if last_words is not None:
+                # An error of MPI itself means a lost rank or link, and no verdict on the run.
+                if last_words is not None and not isinstance(error, MPI.Exception):
                     last_words(status, f"Rank {self.rank} failed: {error!r}")
                 flush_output()
             finally:
@@ -122,3 +131,14 @@ class MpiWorld(World):
             raise
         # Not after other exceptions: freeing is collective, and the other ranks are still stepping.
         network.close()
+
+
+def _exit_status(error: BaseException) -> int:
+    """Report an exception as Python does on exit, and return the status that it would give."""
+    if not isinstance(error, SystemExit):
+        sys.__excepthook__(type(error), error, error.__traceback__)
+    elif isinstance(error.code, int | None):
+        return error.code or 0
+    else:
+        print(error.code, file=sys.stderr)
+    return 1

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.mpi import launch
-from tests.programs.processes import wait_for
+from tests.programs.processes import wait_for, working_in
 
 # While the file "slow" exists a query takes seconds, so that a test decides when the run may end.
 SIMULATOR = """\
@@ -56,6 +56,19 @@ def unbroken(folder, ranks):
     return outcome(folder / "out")
 
 
+def rank_pid(folder, rank):
+    """Return the process id of a rank of the job that runs in `folder`."""
+    marks = {f"{name}={rank}".encode() for name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK")}
+    for pid in working_in(folder):
+        with suppress(OSError):
+            words, variables = (
+                Path(f"/proc/{pid}/{n}").read_bytes() for n in ("cmdline", "environ")
+            )
+            if b"mpizo.run" in words and marks & set(variables.split(b"\0")):
+                return int(pid)
+    pytest.fail(f"Rank {rank} is not running.")
+
+
 def environment(**changes):
     """Return the variables of a user who has activated this Python's environment."""
     path = [str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin", "/sbin"]
@@ -88,16 +101,18 @@ class Host:
 
     def __init__(self, name, **variables):
         self.variables = environment(**variables)
-        script = f"hostname {name} && ip link set lo up && echo ready && exec cat"
+        # MPICH names its shared memory after Slurm's job id, and every test's Slurm counts from 1.
+        own_memory = "mount -t tmpfs tmpfs /dev/shm"
+        script = f"hostname {name} && ip link set lo up && {own_memory} && echo ready && exec cat"
         self._holder = subprocess.Popen(
-            ["unshare", "--net", "--uts", "sh", "-c", script],
+            ["unshare", "--net", "--uts", "--mount", "sh", "-c", script],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=self.variables,
         )
         assert self._holder.stdout.readline() == b"ready\n"
         self.pid = self._holder.pid
-        self.enter = ["nsenter", f"--target={self.pid}", "--net", "--uts"]
+        self.enter = ["nsenter", f"--target={self.pid}", "--net", "--uts", "--mount", "--wd=."]
         self.namespace = Path(f"/proc/{self.pid}/ns/net").readlink()
         assert self.namespace != Path("/proc/self/ns/net").readlink()
         self._started = []

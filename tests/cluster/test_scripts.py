@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from tests.cluster.support import environment, outcome, result, unbroken, write_job
@@ -118,7 +119,7 @@ def test_slurm_refuses_bad_input(scheduler, arguments, variables, message):
     assert message in done.stderr
 
 
-PBS_JOB = {"MPIZO_JOB": "job.toml", "MPIZO_OUT": "out", "MPIZO_MARGIN": "487"}  # 2 s are left.
+PBS_JOB = {"MPIZO_JOB": "job.toml", "MPIZO_OUT": "out", "MPIZO_MARGIN": "486"}  # 3 s are left.
 
 
 @pytest.mark.parametrize(
@@ -140,6 +141,102 @@ def test_pbs_submits_again_only_when_time_ran_out(
 ):
     done = scheduler.pbs(**scheduler.pretend(launcher) | PBS_JOB | variables)
     assert (done.returncode, len(scheduler.asked)) == (status, submitted), done.stderr
+
+
+# Each start copies the checkpoint of its number, if any, and runs the script of that number.
+COUNTED = "echo >> starts; n=$(grep -c '' starts); cp $n.npz out/checkpoint.npz; . ./$n.sh"
+KILLED = "exit 9"
+
+
+def starts(scheduler, name, plan, **variables):
+    """Run a script whose launches each reach a step, or none, and then do something.
+
+    The plan opens with the step at which an earlier job left the run.
+    """
+    launcher = scheduler.pretend(COUNTED)
+    for number, (step, then) in enumerate(plan):
+        (scheduler.folder / f"{number}.sh").write_text(then)
+        if step is not None:  # The rest of a checkpoint changes even where the step does not.
+            path = scheduler.folder / (f"{number}.npz" if number else "out/checkpoint.npz")
+            np.savez(path, **{"shared.run.t": step, "seconds": number})
+    done = getattr(scheduler, name)(**PBS_JOB | {"MPIZO_MARGIN": "0"} | launcher | variables)
+    return done.returncode, (scheduler.folder / "starts").read_text().count("\n")
+
+
+NEW = (None, "")
+
+
+@pytest.mark.parametrize("name", ["slurm", "pbs"])
+@pytest.mark.parametrize(
+    ("plan", "variables", "expected"),
+    [
+        pytest.param([NEW, (None, KILLED), (5, writes(0))], {}, (0, 2), id="a failed start"),
+        pytest.param([(5, "")] + [(5, KILLED)] * 9, {}, (1, 3), id="no progress"),
+        pytest.param(
+            [NEW, *((t, KILLED) for t in (None, None, 4, 4)), (6, writes(0))],
+            {},
+            (0, 5),
+            id="progress now and then",
+        ),
+        pytest.param(
+            [NEW, *((t, KILLED) for t in range(9))],
+            {"MPIZO_MAX_RESTARTS": "1"},
+            (1, 2),
+            id="too often",
+        ),
+        pytest.param([NEW, (3, writes(1))], {}, (1, 1), id="failed"),
+        pytest.param([NEW, (None, "exit 2")], {}, (2, 1), id="bad input"),
+        pytest.param([NEW, (3, CANCELLED + KILLED)], {}, (1, 1), id="cancelled"),
+    ],
+)
+def test_a_run_that_dies_is_resumed_while_it_advances(scheduler, name, plan, variables, expected):
+    assert starts(scheduler, name, plan, **variables) == expected
+    assert not scheduler.asked
+
+
+@pytest.mark.parametrize(
+    ("name", "late"), [("slurm", WARNED), ("pbs", OUT_OF_TIME)], ids=["slurm", "pbs"]
+)
+@pytest.mark.parametrize(
+    ("step", "end", "status", "jobs"),
+    [(6, writes(75), 75, 1), (5, writes(75), 75, 0), (6, KILLED, 75, 1), (5, KILLED, 1, 0)],
+    ids=["stopped", "stopped with no progress", "killed", "killed with no progress"],
+)
+def test_only_a_job_that_advanced_is_followed_by_another(
+    scheduler, name, late, step, end, status, jobs
+):
+    plan = [(5, ""), (step, late + end)]
+    assert starts(scheduler, name, plan, MPIZO_MARGIN=PBS_JOB["MPIZO_MARGIN"]) == (status, 1)
+    assert len(scheduler.asked) == jobs
+
+
+@pytest.mark.parametrize(
+    ("name", "variables", "workers"),
+    [
+        ("slurm", {}, ""),
+        ("slurm", {"SLURM_CPUS_PER_TASK": "8"}, "8"),
+        ("slurm", {"SLURM_CPUS_PER_TASK": "8", "OMP_NUM_THREADS": "4"}, "2"),
+        ("slurm", {"SLURM_CPUS_PER_TASK": "8", "MPIZO_WORKERS": "3"}, "3"),
+        ("pbs", {"NCPUS": "2"}, ""),
+        ("pbs", {"NCPUS": "8"}, "4"),
+        ("pbs", {"NCPUS": "8", "MPIZO_WORKERS": "3"}, "3"),
+    ],
+)
+def test_a_task_has_a_worker_for_each_core(scheduler, name, variables, workers):
+    launcher = scheduler.pretend('printf %s "$MPIZO_WORKERS"; exit 2')
+    settings = PBS_JOB | {"MPIZO_MARGIN": "0", "OMP_NUM_THREADS": ""} | launcher | variables
+    assert getattr(scheduler, name)(**settings).stdout == workers
+
+
+@pytest.mark.parametrize(
+    ("variables", "tasks"),
+    [({"SLURM_NTASKS_PER_NODE": "16", "SLURM_TASKS_PER_NODE": "16(x2),8"}, "40"), ({}, "16")],
+)
+def test_slurm_counts_the_tasks_where_it_is_not_told(scheduler, variables, tasks):
+    scheduler.program("srun", 'printf %s "$SLURM_NTASKS"; exit 2')
+    done = scheduler.slurm(MPIZO_LAUNCHER="srun", SLURM_NTASKS="", **variables)
+    assert done.stdout == tasks
+    assert ("no --ntasks" in done.stderr) == (not variables)
 
 
 @pytest.mark.timeout(300)
@@ -165,7 +262,7 @@ def test_a_chain_of_pbs_jobs_gives_the_unbroken_result(scheduler, tmp_path):
 def test_the_default_launcher_is_the_mpiexec_beside_python(scheduler, name):
     (scheduler.folder / "env").mkdir()
     scheduler.program("../env/python", "")
-    scheduler.program("../env/mpiexec", 'printf "%s " "$@"')
+    scheduler.program("../env/mpiexec", 'printf "%s " "$@"; exit 2')
     python = scheduler.folder / "env/python"
     done = getattr(scheduler, name)(**PBS_JOB, MPIZO_PYTHON=str(python))
     assert done.stdout.startswith(f"-n 2 {python} -m mpizo.run ")

@@ -1,16 +1,23 @@
 """launch/slurm.sh and srun, on a real Slurm."""
 
+import os
+import re
+import signal
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from mpizo.network.segments import segment_of
 from tests.cluster.slurm import BatchJob, running_slurm
-from tests.cluster.support import outcome, result, unbroken, write_job
+from tests.cluster.support import outcome, rank_pid, result, unbroken, write_job
 from tests.mpi.launch import ROOT, is_open_mpi
 from tests.programs.processes import wait_for, working_in
 
 pytestmark = pytest.mark.timeout(400)
 RANKS = 2
+SRUN = ["srun", "--mpi=pmi2", f"--ntasks={RANKS}", sys.executable]
 # A launch in the same second as the end of the last run fails with "Job credential revoked".
 SOON = "StartTime=now+2"
 
@@ -24,6 +31,11 @@ def host(tmp_path_factory):
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     return unbroken(tmp_path_factory.mktemp("unbroken"), RANKS)
+
+
+def need_pmi2():
+    if is_open_mpi():
+        pytest.skip("Open MPI needs a Slurm that was built with a matching PMIx.")
 
 
 def submit(host, folder, **variables):
@@ -56,8 +68,7 @@ def test_a_job_is_warned_requeued_and_finished(host, tmp_path, request):
 
 
 def test_the_same_with_srun_as_the_launcher(host, tmp_path, expected):
-    if is_open_mpi():
-        pytest.skip("Open MPI needs a Slurm that was built with a matching PMIx.")
+    need_pmi2()
     job = submit(host, tmp_path, MPIZO_LAUNCHER="srun --mpi=pmi2")
     host.run("scancel", "--batch", "--signal=USR1", job.id)
     requeued(job)
@@ -65,6 +76,80 @@ def test_the_same_with_srun_as_the_launcher(host, tmp_path, expected):
     job.update(SOON)
     assert job.finish() == ("COMPLETED", "0:0", 1), job.log
     assert outcome(tmp_path / "out") == expected
+
+
+@pytest.mark.parametrize("launcher", ["", "srun --mpi=pmi2"], ids=["mpiexec", "srun"])
+def test_a_job_whose_rank_is_killed_finishes_by_itself(host, tmp_path, expected, launcher):
+    if launcher:
+        need_pmi2()
+    job = submit(host, tmp_path, MPIZO_LAUNCHER=launcher)
+    os.kill(rank_pid(tmp_path, 1), signal.SIGKILL)
+    (tmp_path / "slow").unlink()
+    assert job.finish() == ("COMPLETED", "0:0", 0), job.log
+    assert "Restart 1" in job.log
+    assert outcome(tmp_path / "out") == expected
+
+
+def test_a_killed_rank_ends_a_bare_srun(host, tmp_path):
+    need_pmi2()
+    write_job(tmp_path, slow=True)
+    with ThreadPoolExecutor() as pool:
+        command = [*SRUN, "-m", "mpizo.run", "job.toml", "--out=out"]
+        running = pool.submit(host.run, *command, cwd=tmp_path, check=False)
+        wait_for((tmp_path / "out/checkpoint.npz").exists, "its first checkpoint", 100)
+        os.kill(rank_pid(tmp_path, 1), signal.SIGKILL)
+    assert running.result().returncode != 0
+    assert "rank 1 died" in running.result().stderr
+    step = re.search(r"step (\S+) is cancelled", running.result().stderr)[1]
+    host.run("test", "!", "-e", segment_of(step))
+    wait_for(lambda: not working_in(tmp_path), "its processes to end")
+
+
+def test_the_memory_that_a_killed_step_left_does_not_break_the_start(host, tmp_path):
+    need_pmi2()
+    killed = (
+        "import os; from mpi4py import MPI; print(os.environ['SLURM_JOB_ID'], flush=True); "
+        "MPI.COMM_WORLD.Barrier(); os.kill(os.getpid(), 9)"
+    )
+    job = int(host.run(*SRUN, "-c", killed, check=False).stdout.split()[0])
+    # As if the next job had the same id.
+    host.run("mv", segment_of(f"{job}.0"), segment_of(f"{job + 1}.0"))
+    time.sleep(0.3)
+    host.run(*SRUN, "-m", "mpizo.run", "--method=kernel", "--budget=20", cwd=tmp_path)
+    host.run("test", "!", "-e", segment_of(f"{job + 1}.0"))
+
+
+def test_a_script_that_fails_before_mpi_starts_ends_a_bare_srun(host, tmp_path):
+    need_pmi2()
+    script = (
+        "import os, mpizo; 1 / int(os.environ['PMI_RANK']); "
+        "mpizo.minimize(sum, 1, bounds=(0, 2), budget=8)"
+    )
+    done = host.run(*SRUN, "-c", script, cwd=tmp_path, check=False)
+    assert done.returncode != 0
+    assert "ZeroDivisionError" in done.stderr
+
+
+def test_a_run_under_srun_leaves_nothing_behind(host, tmp_path):
+    need_pmi2()
+    script = (
+        "import os, mpizo; before = dict(os.environ); "
+        "mpizo.minimize(sum, 1, bounds=(0, 2), budget=8, method=mpizo.Kernel(1)); "
+        "assert os.environ == before; "
+        "os._exit(0)"  # With no watchdog left, even this is a clean end.
+    )
+    assert "died" not in host.run(*SRUN, "-c", script, cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize("launcher", ["", "srun --mpi=pmi2"], ids=["mpiexec", "srun"])
+def test_tasks_a_node_decide_the_ranks_and_bad_input_is_not_retried(host, tmp_path, launcher):
+    if launcher:
+        need_pmi2()
+    (tmp_path / "job.toml").write_text("simulate = 5\n")
+    script = [ROOT / "launch/slurm.sh", "job.toml", "--out=out"]
+    job = BatchJob(host, tmp_path, "-N1", "--ntasks-per-node=3", *script, MPIZO_LAUNCHER=launcher)
+    assert job.finish() == ("FAILED", "2:0", 0), job.log
+    assert job.log.count("3 ranks were launched") == 1
 
 
 def test_a_cancelled_job_stays_cancelled(host, tmp_path):
@@ -85,12 +170,11 @@ def test_srun_without_mpi_is_refused_with_the_fix(host, tmp_path):
 
 
 def test_a_program_may_start_an_mpi_job_of_its_own(host, tmp_path):
-    if is_open_mpi():
-        pytest.skip("Open MPI needs a Slurm that was built with a matching PMIx.")
+    need_pmi2()
     (tmp_path / "sim.py").write_text(
         "from mpi4py import MPI\nif MPI.COMM_WORLD.rank == 0: print(MPI.COMM_WORLD.size)\n"
     )
-    command = ["srun", "--mpi=pmi2", "--ntasks=2", sys.executable, "-m", "mpizo.run"]
+    command = [*SRUN, "-m", "mpizo.run"]
     flags = ["--x0=0", "--method=kernel", "--alpha=1", "--budget=2", "--out=out", "--command"]
     host.run(*command, *flags, "mpiexec -n 3 python sim.py {x}", cwd=tmp_path)
     assert (result(tmp_path / "out")["failures"], result(tmp_path / "out")["fun"]) == (0, 3)

@@ -111,3 +111,26 @@ def test_the_rank_tests_fail_rather_than_hang_or_pass_emptily(body, words, tmp_p
     assert ended.returncode != 0
     assert words in ended.stderr
     assert not (tmp_path / ".pytest_cache").exists()
+
+
+FORKING = """
+import os, subprocess, sys, mpizo
+
+def status_of(end):
+    if not (child := os.fork()):
+        end()
+    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+
+def f(x):
+    seen.add((status_of(lambda: sys.exit(3)), status_of(lambda: 1 / 0)))
+    return x[0]
+
+seen = {subprocess.run([sys.executable, "-c", "import mpizo; 1 / 0"]).returncode}
+result = mpizo.minimize(f, 1, bounds=(0, 2), budget=2, method=mpizo.Kernel(1))
+assert (seen, status_of(lambda: 1 / 0), result.nit) == ({1, (3, 1)}, 1, 1), seen
+"""
+
+
+def test_a_child_of_a_rank_fails_alone_and_with_its_own_status():
+    ended = run(2, "-c", FORKING)
+    assert ended.returncode == 0, ended.stderr
