@@ -1,23 +1,42 @@
 """Settings for the whole suite."""
 
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.runs")
 
-settings.register_profile(
-    "mpizo",
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=[HealthCheck.too_slow],
-)
-settings.load_profile("mpizo")
-
 _MPI = Path(__file__).parent / "mpi"
 _RANKS = _MPI / "ranks"
+
+
+def pytest_configure(config):
+    if config.getoption("--with-mpi", False) and not config.pluginmanager.has_plugin(
+        "hypothesispytest"
+    ):
+        return  # Every rank would pay for the import.
+    from hypothesis import HealthCheck, settings
+
+    settings.register_profile(
+        "mpizo",
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=[HealthCheck.too_slow],
+    )
+    settings.load_profile("mpizo")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Under xdist, start with the tests that set their own time limit, lest one run on alone.
+
+    A worker holds its next test in reserve, so each long one is followed by a short one.
+    """
+    if hasattr(config, "workerinput"):
+        long = [item for item in items if item.get_closest_marker("timeout")]
+        short = [item for item in items if not item.get_closest_marker("timeout")]
+        items[:] = filter(None, chain.from_iterable(zip_longest(long, short)))
 
 
 def pytest_collect_directory(path, parent):
