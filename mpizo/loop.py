@@ -25,7 +25,7 @@ def descend(t: int, x: Floats, solver: Solver, context: Context, supervisor: Sup
         if space.escapes(u, solver.reach):
             context.oracle.fail(f"The iterates diverged at step {t}. {solver.advice}")
             u = x
-        x = network.mix(t, u)  # x_i = sum_j W_ij u_j
+        x = solver.mix(t, u)  # x_i = sum_j W_ij u_j
 
         if network.overshoots:  # negative weights can leave the feasible set
             x = space.project(x)

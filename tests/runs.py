@@ -94,6 +94,34 @@ class CheckingSolver(Solver):
         return Answer(network.mean(x), fun=end, gain=start - end, **errors, **own)
 
 
+@dataclasses.dataclass(frozen=True)
+class Uneven(Checking):
+    """Its steps probe one axis, then two, and so on, and its values travel with its iterates."""
+
+    def _start(self, context):
+        return UnevenSolver(context)
+
+
+class UnevenSolver(CheckingSolver):
+    def cost(self, t):
+        return 2 + 2 * ((t - 1) % self.context.space.dim)
+
+    def estimate(self, t, x):
+        offsets, count = np.kron(np.eye(x.shape[1]), [[0.5], [-0.5]]), self.cost(t)
+
+        def probes(some, pairs):
+            return x[some, None] + offsets[2 * pairs.start : 2 * pairs.stop]
+
+        y = self.context.oracle.query(t, x, probes, count)
+        self.values = np.nan_to_num(y).mean(axis=1)
+        return np.nan_to_num(y[:, ::2] - y[:, 1::2]) @ np.eye(count // 2, x.shape[1])
+
+    def mix(self, t, u):
+        mixed = self.context.network.mix(t, np.column_stack([u, self.values]))
+        self.values = mixed[:, -1]
+        return mixed[:, :-1]
+
+
 def cost(method, dim):
     """Return the queries of one step."""
     return method._cost(dim)

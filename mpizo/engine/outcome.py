@@ -31,7 +31,7 @@ def conclude(
     answer = solver.conclude(t, x)
     stderr = None if answer.stderr is None else space.present_errors(answer.x, answer.stderr)
     here = _tallies(supervisor, oracle, answer.start_values, answer.answer_values)
-    penalties = oracle.penalties
+    penalties = oracle.losses.penalties
     gathered = world.gather((here, own, oracle.fault, penalties.found, penalties.hits))
     tallies = [tally for part in gathered for tally in part[0]]
 
@@ -146,7 +146,8 @@ def _tallies(
             return None
         return supervisor.sign * float(values[i])
 
-    columns = (oracle.calls, oracle.failures, oracle.lost, oracle.seconds, supervisor.waited)
+    losses = oracle.losses
+    columns = (oracle.calls, losses.failures, losses.lost, oracle.seconds, supervisor.waited)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return [
         Tally(
@@ -155,7 +156,7 @@ def _tallies(
             lost,
             busy,
             idle,
-            oracle.reasons.get(i, ""),
+            losses.reasons.get(i, ""),
             value(start, i),
             value(answer, i),
         )

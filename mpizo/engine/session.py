@@ -22,10 +22,12 @@ from mpizo.methods.base import Context, Solver
 from mpizo.network.base import Gossip
 from mpizo.network.layout import Layout
 from mpizo.network.world import World
+from mpizo.oracle.calls import Calls, Executor, Inline
 from mpizo.oracle.gateway import Oracle, Terms
 from mpizo.oracle.values import Objective, own_arithmetic
-from mpizo.result import Outcome
+from mpizo.result import FAILED, Outcome
 from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
+from mpizo.storage.queries import QueryLog
 
 
 class Session:
@@ -138,16 +140,23 @@ class Session:
             objectives = stack.enter_context(own_arithmetic(objectives))
             stack.enter_context(stop.after(settings.max_time))
             network = stack.enter_context(world.connect(self._layout, self.gossip, space.dim))
-            oracle = Oracle(objectives, world.local, space, terms)
+            log = QueryLog(
+                checked.folder if settings.log_queries else None, world.local, space.names
+            )
+            calls = world.together(lambda: self._calls(objectives, log, stack))
+            oracle = Oracle(objectives, world.local, space, terms, calls)
             context = Context(
                 space, oracle, network, seed, (settings.budget - reserve) // cost, lattice
             )
             solver = checked.method._start(context)
+            solver.attach(context)
             supervisor = Supervisor(solver, context, settings, terms, stop)
+            supervisor.parts["log"] = log
             if self.resumed:
                 state, version = world.deal(self._portion)
                 world.together(lambda: supervisor.resume(state, version))
                 self._found = None
+            log.open(self.resumed, oracle.fail)
             if checked.folder is not None:
                 supervisor.save = self._saver(network.outline.hub if world.processes > 1 else 0)
             if settings.progress and world.rank == 0:
@@ -166,9 +175,34 @@ class Session:
                     f"The run in {checked.folder} had already {done}, so the "
                     "objective was not queried. For a changed objective, use a new folder."
                 )
+            if (
+                supervisor.status == FAILED
+                and supervisor.saved_step == 0
+                and self._store is not None
+                and not self.resumed
+            ):
+                self._store.discard()  # It holds no work, and would refuse a mended set-up.
             if self._write_fault:
                 oracle.fail(self._write_fault)
             return conclude(supervisor, solver, context, world, self._topology, self._notes)
+
+    def _calls(
+        self, objectives: Sequence[Objective], log: QueryLog, stack: ExitStack
+    ) -> Calls | None:
+        """Return what makes the calls, unless the gateway can simply make them itself."""
+        settings, world = self._checked.settings, self._world
+        vectorized = bool(settings.vectorized)
+        executor: Executor = Inline(objectives, vectorized)
+        if settings.workers not in (None, 1) or settings.timeout is not None:
+            from mpizo.workers import start_workers
+
+            executor, notes = stack.enter_context(
+                start_workers(objectives, settings.workers, settings.timeout, vectorized, world)
+            )
+            self._notes += notes
+        elif log.folder is None:
+            return None
+        return Calls(executor, None if log.folder is None else log, vectorized)
 
     def _publish(self, supervisor: Supervisor, solver: Solver, context: Context) -> None:
         outcome = snapshot(supervisor, solver, context, self._world, self._topology)

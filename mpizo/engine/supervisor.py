@@ -29,7 +29,7 @@ _PUBLISH_SECONDS = 5.0, 60.0  # Early and late in a run.
 _NEW_SINCE_1 = (
     *("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length"),
     *("agent.recovery.working", "shared.recovery.stranded", "agent.penalties."),
-    "shared.history.path",
+    *("shared.history.path", "agent.log.last", "shared.oracle.shortfall"),
 )
 
 
@@ -44,6 +44,7 @@ class Supervisor(Stateful):
         converged: whether it ended because every agent put its error below `tol`.
         sign: turns a value that methods see into the user's.
         publish: shows the run so far to other processes; None if nobody looks.
+        saved_step: that of the latest checkpoint, or -1.
         save: commits a checkpoint and returns whether that worked; None for no checkpoints.
     """
 
@@ -71,7 +72,7 @@ class Supervisor(Stateful):
         self.save: Callable[[State], bool] | None = None
         self.progress: Progress | None = None
         self._callback = None if settings.callback is None else _adapt(settings.callback)
-        self._next = self._saved_step = -1
+        self._next = self.saved_step = -1
         self._interval = 0
         self._fallback: tuple[State, Callable[[], None]] | None = None
         self._conferred = self._saved = time.monotonic()
@@ -139,7 +140,7 @@ class Supervisor(Stateful):
 
         left = -int(lack)
         self.converged = not (short or abandoned)
-        spent_all = left < self._terms.cost or self.converged
+        spent_all = left < self._solver.cost(self.t + 1) or self.converged
         if self._from_version_1:
             # No step of version 1 cost more. A run that had finished then stays as it was.
             if self._terms.budget - spent < 2 * self._context.space.dim + 2:
@@ -150,7 +151,9 @@ class Supervisor(Stateful):
         if abandoned or (reason and not spent_all) or (unverified and reason > Reason.CALLBACK):
             self.status, self.reason = STOPPED, Reason(int(reason))
         ending = spent_all or self.status == STOPPED
-        if self.t != self._saved_step and (ending or (due and t)) and not self._commit():
+        # A query log is of use only beside a checkpoint, which holds its run's seed and problem.
+        due = due if t else self._settings.log_queries
+        if self.t != self.saved_step and (ending or due) and not self._commit():
             return False
         if not ending:
             if stale and t and self.publish is not None:
@@ -188,11 +191,11 @@ class Supervisor(Stateful):
 
     def _review_first_step(self) -> None:
         """Share whether any agent's objective works. The agents always confer after one step."""
-        oracle = self._context.oracle
-        own = [len(oracle.recovery.silent) < len(oracle.calls), oracle.recovery.stranded]
+        losses = self._context.oracle.losses
+        own = [len(losses.recovery.silent) < len(self.x), losses.recovery.stranded]
         works, stranded = self._context.network.highest(np.array(own, dtype=float)).tolist()
-        oracle.recovery.stranded = bool(stranded)
-        oracle.give_up_on_silent(anyone_works=bool(works))
+        losses.recovery.stranded = bool(stranded)
+        losses.give_up_on_silent(anyone_works=bool(works))
 
     def _commit(self) -> bool:
         """Write a checkpoint, if the run has any, and return whether all is well."""
@@ -201,7 +204,7 @@ class Supervisor(Stateful):
             if not self.save(capture(self.parts)):
                 self.status = FAILED
                 return False
-            self._saved_step, self._saved = self.t, time.monotonic()
+            self.saved_step, self._saved = self.t, time.monotonic()
         return True
 
     def _verify(self, count: int) -> None:
@@ -230,7 +233,7 @@ class Supervisor(Stateful):
         longest = max(256, 64 * self._context.network.outline.height)
         # Retries make the agents' budgets differ, so they promise steps in stages. Each stage
         # leaves room for retries, and its end does not depend on the clock.
-        oracle, steps = self._context.oracle, left // self._terms.cost
+        oracle, steps = self._context.oracle, max(1, left // self._terms.cost)
         if not 0 < oracle.promised - self.t <= steps:
             oracle.promised = self.t + max(1, int(steps * _STAGE))
         affordable = oracle.promised - self.t
@@ -259,7 +262,7 @@ class Supervisor(Stateful):
                 "the version of mpizo that wrote it, or use a new folder."
             )
         restore(self.parts, state)
-        self._saved_step, self._from_version_1 = self.t, version == 1
+        self.saved_step, self._from_version_1 = self.t, version == 1
 
 
 def _next_test(t: int) -> int:

@@ -22,7 +22,7 @@ class Context:
     network: Network
     seed: int
     steps: int
-    """How many steps the budget pays for if no query fails."""
+    """How many steps the budget pays for if no query fails and none is short."""
     neighbour_queries: int = 0
     """How many of the final check's queries are meant for `neighbours.search`."""
 
@@ -62,6 +62,10 @@ class Solver(Stateful, ABC):
     reach: float
     advice: str
 
+    def attach(self, context: Context) -> None:
+        """Give `cost` and `mix` their defaults. The engine calls this, and no solver need."""
+        self.__longest, self.__network = context.oracle.cost, context.network
+
     def parts(self) -> dict[str, Stateful]:
         """Return all that a checkpoint must hold, by name."""
         return {"solver": self}
@@ -74,6 +78,13 @@ class Solver(Stateful, ABC):
         """Return the iterates that step `t` starts from, after any tuning that is due."""
         return x
 
+    def cost(self, t: int) -> int:
+        """Return the queries of step `t`: an even number from 2 to the method's `_cost`.
+
+        It may depend on `t` alone, and `estimate` must ask for just so many, in one batch.
+        """
+        return self.__longest
+
     @abstractmethod
     def estimate(self, t: int, x: Floats) -> Floats:
         """Query the objective and return each agent's gradient estimate, which must be finite."""
@@ -81,6 +92,10 @@ class Solver(Stateful, ABC):
     @abstractmethod
     def step(self, t: int, g: Floats) -> Floats:
         """Return eta_t g."""
+
+    def mix(self, t: int, u: Floats) -> Floats:
+        """Return W u. A solver may send more than its iterates in the same message."""
+        return self.__network.mix(t, u)
 
     def observe(self, t: int, x: Floats) -> None:
         """Take note of the iterates after step `t`."""
@@ -123,7 +138,7 @@ class Method(ABC):
 
     @abstractmethod
     def _cost(self, dim: int) -> int:
-        """Return the queries of one step, an even number."""
+        """Return the queries of its longest step, an even number."""
 
     def _reserve(self, dim: int, budget: int) -> int:
         """Return the queries to keep back for `Solver.verify`. They must leave one step."""

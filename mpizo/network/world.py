@@ -29,13 +29,16 @@ class World:
     """One process that holds all the agents. `MpiWorld` spreads them over ranks.
 
     Every process must call each method, in the same order.
+
+    Attributes:
+        on_host: the processes that share this one's cores.
     """
 
     def __init__(self, agents: int) -> None:
         self.agents = agents
         self.local = range(agents)
         self.rank = 0
-        self.processes = 1
+        self.processes = self.on_host = 1
 
     def exchange(self, value: T) -> list[T]:
         """Return every process's value, in rank order."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.arrays import Floats
 from mpizo.oracle.noise import Noise
 
 Probes: TypeAlias = Callable[[slice, slice], Floats]
@@ -21,7 +21,7 @@ class Terms:
 
     budget: int
     cost: int
-    """The queries of one step."""
+    """The queries of the longest step."""
     retries: int = 2
     vectorized: bool = False
     noise: Noise | None = None
@@ -39,7 +39,7 @@ class Batch:
         t, x, probes: the step, the iterates, and what builds the points.
         number: that of the first query. Noise, seeds and rounding are functions of it.
         count: the queries of each agent.
-        seeds: those of the first tries, one row an agent, if the objectives take any.
+        final: whether they belong to a final check.
     """
 
     t: int
@@ -47,7 +47,7 @@ class Batch:
     probes: Probes
     number: int
     count: int
-    seeds: Ints
+    final: bool = False
 
     def point(self, i: int, k: int) -> Floats:
         """Return the point of agent `i`'s query `k`."""

@@ -6,10 +6,47 @@ import numpy as np
 
 from mpizo.basics.arrays import Ints
 from mpizo.basics.streams import Purpose, generator
+from mpizo.oracle.batch import Batch, Terms
+from mpizo.oracle.recovery import MOST_EXTRA
 
 MODES = ("common", "fresh")
 _LARGEST_SEED = 2**31 - 1
 _GOLDEN_STRIDE = 1_327_217_885
+
+
+class Seeds:
+    """Hands out the seeds of this process's agents.
+
+    Attributes:
+        first: those of the batch's first tries, one row an agent.
+    """
+
+    def __init__(self, terms: Terms, agents: range, batch: Batch) -> None:
+        self._terms, self._agents, self._batch = terms, agents, batch
+        self.first = np.zeros((len(agents), 0), np.int64)
+
+    def begin(self, groups: Ints | None, calls: Ints) -> None:
+        """Draw those of a new batch. `calls` are what each agent's steps have made so far."""
+        batch = self._batch
+        self.first = np.empty((len(self._agents), batch.count), np.int64)
+        for i, agent in enumerate(self._agents):
+            if self._terms.seeds == "common":
+                counts = batch.number + (np.zeros(1, int) if groups is None else leaders(groups[i]))
+            else:
+                counts = (batch.number if batch.final else calls[i]) + np.arange(batch.count)
+            self.first[i] = query_seeds(self._terms.seed, agent, counts)
+
+    def of(self, i: int, k: int, attempt: int) -> int:
+        """Return the seed of one try of agent `i`'s query `k`.
+
+        A retry's value will be compared with those of its group, so it keeps a common seed. Any
+        other try gets a new one, counted backwards from where the agent's first tries begin.
+        """
+        terms = self._terms
+        if attempt <= (terms.retries if terms.seeds == "common" else 0):
+            return int(self.first[i, k])
+        count = (self._batch.number + k) * (terms.retries + MOST_EXTRA) + attempt
+        return query_seed(terms.seed, self._agents[i], -count)
 
 
 def query_seeds(seed: int, agent: int, counts: Ints) -> Ints:

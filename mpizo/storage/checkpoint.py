@@ -8,6 +8,7 @@ damage.
 import json
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ UNSET = "not set"
 """What a checkpoint has for a setting that it does not name."""
 _LARGEST_BYTES, _LARGEST_HEADER_BYTES = 2**33, 2**24
 _RENAMED_SINCE_1 = {
+    "agent.oracle.failures": "agent.losses.failures",
+    "agent.oracle.lost": "agent.losses.lost",
     "agent.oracle._streak": "agent.recovery.streak",
     "agent.oracle._last_lost": "agent.recovery.last",
     "shared.history._rows": "shared.history.rows",
@@ -80,6 +83,11 @@ class Store:
                 f"{', '.join(damaged)}). Restore a copy, or use a new folder to start again."
             )
         return None
+
+    def discard(self) -> None:
+        """Remove the latest checkpoint, which this job wrote."""
+        with suppress(OSError):
+            (self.folder / LATEST).unlink()
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Raise InputError if another job has written a checkpoint since this one last looked."""

@@ -17,11 +17,13 @@ from mpizo.basics.files import replacing
 from mpizo.basics.text import decode, is_guessed, read_bytes, read_text
 from mpizo.errors import InputError
 from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, Tally
+from mpizo.storage.cells import cell
+from mpizo.storage.queries import QUERIES as QUERIES
 
 VERSION = 2
 RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
 HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
-PATH, LIVE, QUERIES = "path.csv", "live", "queries"
+PATH, LIVE = "path.csv", "live"
 JOB, RESOLVED_JOB = "job.toml", "job.resolved.toml"
 JOB_HEADER = "# The resolved job. mpizo writes this file anew for each run in this folder."
 
@@ -31,8 +33,6 @@ _FIELDS = [field.name for field in fields(Result) if field.name != "history"]
 _AGENT_COLUMNS = ["agent", "node", *(field.name for field in fields(Tally))]
 _AGENT_COLUMNS_1 = _AGENT_COLUMNS[:8]
 _NETWORK_COLUMNS = ["agent", "neighbour", "weight"]
-# A spreadsheet would run such text as a formula. An apostrophe in front prevents that.
-_FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,18 +144,9 @@ def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[obje
     import csv
 
     text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in (header, *rows))
+    csv.writer(text).writerows(map(cell, row) for row in (header, *rows))
     with replacing(path) as file:
         file.write(text.getvalue().encode(errors="backslashreplace"))
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        text = value.replace("\0", "?")[:30_000]  # A spreadsheet's cell holds little more.
-        return f"'{text}" if _FORMULA.match(text) else text
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    return value
 
 
 def find_job(folder: Path) -> Path | None:

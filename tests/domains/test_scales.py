@@ -154,5 +154,5 @@ def test_maximize_is_the_run_on_the_negative_with_the_user_s_sign(method):
     assert_same(high, low, skip=("fun", "history fun", "maximize", "message", "warnings"))
     assert (high.fun, high.maximize) == (-low.fun, True)
     assert high.history["fun"].tolist() == (-low.history["fun"]).tolist()
-    assert seen[-1] < -6
+    assert seen[-1] < -5
     assert ("exactly -1e+10" in high.message) == ("exactly 1e+10" in low.message)

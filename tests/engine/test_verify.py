@@ -41,7 +41,8 @@ def test_the_reserve_pays_for_a_measured_answer(tmp_path):
 @given(st.integers(28, 200), st.floats(0, 0.5))
 def test_retries_never_break_the_budget(budget, share):
     f = Recorded(unreliable(F, share))
-    assert run(f, budget).nfev >= len(f.points) <= budget
+    nfev = run(f, budget).nfev
+    assert len(f.points) <= nfev <= budget
 
 
 def test_a_stopped_run_is_not_checked_and_resumes_exactly(tmp_path):

@@ -174,6 +174,6 @@ def test_retries_never_spend_the_queries_of_promised_steps(pairs, retries, last_
     oracle.promised = 13
     for t in range(1, 14):
         oracle.query(t, np.zeros((1, 1)), probes)
-        oracle.give_up_on_silent(anyone_works=True)
+        oracle.losses.give_up_on_silent(anyone_works=True)
         assert oracle.calls[0] + (13 - t) * terms.cost <= terms.budget
     assert oracle.calls[0] > 12 * terms.cost or oracle.fault

@@ -1,0 +1,123 @@
+"""The account of queries that gave no value, and the decision that an objective is broken."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mpizo.basics.arrays import Bools, Floats
+from mpizo.basics.state import Stateful
+from mpizo.domains.space import Space
+from mpizo.oracle.batch import Batch, Terms
+from mpizo.oracle.penalties import Penalties
+from mpizo.oracle.recovery import FIRST_CHANCES, STREAK, Attempt, Recovery
+from mpizo.oracle.values import LARGEST, QueryError
+
+
+class Losses(Stateful):
+    """Handles failed calls and penalties for the gateway.
+
+    Attributes:
+        failures: each agent's calls that gave no finite value, or a penalty.
+        lost: its queries that had no value even after their retries.
+        reasons: why its latest failure happened, if it had one.
+    """
+
+    per_agent = ("failures", "lost")
+
+    def __init__(
+        self,
+        agents: range,
+        space: Space,
+        terms: Terms,
+        batch: Batch,
+        attempt: Attempt,
+        fail: Callable[[str], None],
+    ) -> None:
+        self._agents, self._space, self._batch, self._fail = agents, space, batch, fail
+        self._sign = -1.0 if terms.maximize else 1.0
+        self.penalties = Penalties(len(agents))
+        self.recovery = Recovery(attempt, batch, space, agents, terms.retries, terms.seed)
+        self.failures, self.lost = np.zeros((2, len(agents)), int)
+        self.reasons: dict[int, str] = {}
+        self._hopeless: dict[int, bool] = {}
+
+    def note(self, i: int, cause: QueryError | float) -> None:
+        """Count a call of agent `i` that raised or returned `cause`."""
+        self.failures[i] += 1
+        error = cause if isinstance(cause, QueryError) else QueryError(f"it returned {cause}")
+        self.reasons[i] = str(error)
+        self._hopeless[i] = self._hopeless.get(i, True) and error.hopeless
+
+    def is_penalty(self, i: int, value: float) -> bool:
+        """Tell whether agent `i` knows a value, with the user's sign, to be a penalty."""
+        return self._sign * value in self.penalties.found[i]
+
+    def recover(self, i: int, k: int, cause: QueryError | float) -> float:
+        """Retry agent `i`'s failed query `k`. Return NaN if it stays lost."""
+        self.note(i, cause)
+        huge = isinstance(cause, float) and self.penalties.note_huge(i, self._sign * cause)
+        if i in self.recovery.silent:
+            value = math.nan
+        elif self._batch.number == 0 and self.lost[i] == k:
+            value = self.recovery.retry_first(i, k, int(self.failures[i]))
+        else:
+            value = self.recovery.retry(i, k)
+        if not math.isnan(value):
+            return value
+        if huge and (self.recovery.has_worked(i) or self.lost[i] < self._batch.number + k):
+            assert isinstance(cause, float)
+            return cause  # `screen` takes it for a penalty.
+        self.lost[i] += 1
+        if i not in self.recovery.silent:
+            self._count(i, k, penalty=False)
+        return math.nan
+
+    def screen(self, values: Floats, everyone: bool) -> Bools | None:
+        """Turn the penalties among a batch's values into NaN. Return which they were, if any."""
+        marks = np.zeros(values.shape, bool)
+        alarmed = (np.abs(values) > self.penalties.alarm[:, None]).any(axis=1)
+        for i in np.flatnonzero(everyone | alarmed).tolist():
+            row = values[i]
+            penalised, working = self.penalties.inspect(i, row, self._batch)
+            if working.any():
+                best = int(np.where(working, row, np.inf).argmin())
+                self.recovery.working[i] = self._batch.point(i, best)
+            if penalised.any():
+                self.reasons[i] = f"it returned {self._sign * row[penalised][-1]}"
+                self.failures[i] += (np.abs(row[penalised]) < LARGEST).sum()  # Others are counted.
+                self.lost[i] += penalised.sum()
+                self.penalties.hits[i] += penalised.sum()
+                marks[i], row[penalised] = penalised, np.nan
+                for k in np.flatnonzero(penalised).tolist():
+                    self._count(i, k, penalty=True)
+        self.penalties.restored()
+        return marks if marks.any() else None
+
+    def _count(self, i: int, k: int, *, penalty: bool) -> None:
+        if self._batch.final or not self.recovery.is_broken(i, k, penalty=penalty):
+            return
+        where = "even at a point where it had worked"
+        if not penalty:
+            where = "with no finite value (NaN or an error) at or around its iterate"
+        hint = ""
+        if self.recovery.stranded and self.recovery.has_worked(i):
+            point = np.array2string(self._space.present(self.recovery.working[i]), separator=", ")
+            hint = f"It did work at {point}, which may be a better start. "
+        self._fail(
+            f"Agent {self._agents[i]}'s objective failed over {STREAK - 1} times in a row, "
+            f"{where}. Mend the objective, or set bounds that keep it where it is defined. "
+            f"{hint}The last time, {self.reasons[i]}"
+        )
+
+    def give_up_on_silent(self, *, anyone_works: bool) -> None:
+        """End the run if it is not set up right. The agents settle that after the first step."""
+        for i in sorted(self.recovery.silent):
+            if self._hopeless[i] or not anyone_works:
+                self._fail(
+                    f"Agent {self._agents[i]}'s objective has never worked: its first "
+                    f"{FIRST_CHANCES} calls, at the start and far from it, all gave NaN or an "
+                    "error. Mend it, or start where it is defined. "
+                    f"The last time, {self.reasons[i]}"
+                )
+        self.recovery.silent.clear()
