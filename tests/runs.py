@@ -96,25 +96,24 @@ class CheckingSolver(Solver):
 
 @dataclasses.dataclass(frozen=True)
 class Uneven(Checking):
-    """Its steps probe one axis, then two, and so on, and its values travel with its iterates."""
+    """Agent i probes i + 1 axes, then i + 2, and so on. Values travel with the iterates."""
 
     def _start(self, context):
         return UnevenSolver(context)
 
 
 class UnevenSolver(CheckingSolver):
-    def cost(self, t):
-        return 2 + 2 * ((t - 1) % self.context.space.dim)
-
     def estimate(self, t, x):
-        offsets, count = np.kron(np.eye(x.shape[1]), [[0.5], [-0.5]]), self.cost(t)
+        offsets = np.kron(np.eye(x.shape[1]), [[0.5], [-0.5]])
+        counts = 2 + 2 * ((t - 1 + np.array(self.context.network.local)) % x.shape[1])
 
         def probes(some, pairs):
             return x[some, None] + offsets[2 * pairs.start : 2 * pairs.stop]
 
-        y = self.context.oracle.query(t, x, probes, count)
+        y = self.context.oracle.query(t, x, probes, counts)
+        assert np.isnan(y[np.arange(len(offsets)) >= counts[:, None]]).all()
         self.values = np.nan_to_num(y).mean(axis=1)
-        return np.nan_to_num(y[:, ::2] - y[:, 1::2]) @ np.eye(count // 2, x.shape[1])
+        return np.nan_to_num(y[:, ::2] - y[:, 1::2])
 
     def mix(self, t, u):
         mixed = self.context.network.mix(t, np.column_stack([u, self.values]))

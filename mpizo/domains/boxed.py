@@ -97,7 +97,8 @@ def _root(base: Floats, slope: Floats, low: Floats, high: Floats, target: float)
     each = np.arange(count)[:, None]
 
     def terms(t: Floats) -> Floats:
-        return np.minimum(np.maximum(base + t * slope, low), high)
+        clipped: Floats = np.minimum(np.maximum(base + t * slope, low), high)
+        return clipped
 
     with np.errstate(all="ignore"):
         enter, leave = (low - base) / slope, (high - base) / slope

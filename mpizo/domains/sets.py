@@ -52,7 +52,8 @@ class Box(Domain):
         return _length(self.lower) or _length(self.upper)
 
     def project(self, rows: Floats) -> Floats:
-        return np.minimum(np.maximum(rows, self.lower), self.upper)
+        clipped: Floats = np.minimum(np.maximum(rows, self.lower), self.upper)
+        return clipped
 
     def describe(self) -> dict[str, Any]:
         lower, upper = (v.clip(-NO_LIMIT, NO_LIMIT).tolist() for v in (self.lower, self.upper))

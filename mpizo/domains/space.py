@@ -147,7 +147,8 @@ class Space:
     def _clip(self, points: Floats) -> Floats:
         # NumPy is quickest on arrays of one shape, and a rank's iterate is a single row.
         floor, ceiling = self._box if points.ndim == 2 else (self.floor, self.ceiling)
-        return np.minimum(np.maximum(points, floor), ceiling)
+        clipped: Floats = np.minimum(np.maximum(points, floor), ceiling)
+        return clipped
 
     def escapes(self, points: Floats, reach: float) -> bool:
         """Tell whether feasible points have gone beyond this root mean square norm."""

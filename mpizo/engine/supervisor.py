@@ -29,7 +29,7 @@ _PUBLISH_SECONDS = 5.0, 60.0  # Early and late in a run.
 _NEW_SINCE_1 = (
     *("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length"),
     *("agent.recovery.working", "shared.recovery.stranded", "agent.penalties."),
-    *("shared.history.path", "agent.log.last", "shared.oracle.shortfall"),
+    *("shared.history.path", "agent.log.last"),
 )
 
 
@@ -140,7 +140,7 @@ class Supervisor(Stateful):
 
         left = -int(lack)
         self.converged = not (short or abandoned)
-        spent_all = left < self._solver.cost(self.t + 1) or self.converged
+        spent_all = left < self._terms.cost or self.converged
         if self._from_version_1:
             # No step of version 1 cost more. A run that had finished then stays as it was.
             if self._terms.budget - spent < 2 * self._context.space.dim + 2:
@@ -233,7 +233,7 @@ class Supervisor(Stateful):
         longest = max(256, 64 * self._context.network.outline.height)
         # Retries make the agents' budgets differ, so they promise steps in stages. Each stage
         # leaves room for retries, and its end does not depend on the clock.
-        oracle, steps = self._context.oracle, max(1, left // self._terms.cost)
+        oracle, steps = self._context.oracle, left // self._terms.cost
         if not 0 < oracle.promised - self.t <= steps:
             oracle.promised = self.t + max(1, int(steps * _STAGE))
         affordable = oracle.promised - self.t

@@ -63,8 +63,8 @@ class Solver(Stateful, ABC):
     advice: str
 
     def attach(self, context: Context) -> None:
-        """Give `cost` and `mix` their defaults. The engine calls this, and no solver need."""
-        self.__longest, self.__network = context.oracle.cost, context.network
+        """Give `mix` its default. The engine calls this, and no solver need."""
+        self.__network = context.network
 
     def parts(self) -> dict[str, Stateful]:
         """Return all that a checkpoint must hold, by name."""
@@ -77,13 +77,6 @@ class Solver(Stateful, ABC):
     def retune(self, t: int, x: Floats) -> Floats:
         """Return the iterates that step `t` starts from, after any tuning that is due."""
         return x
-
-    def cost(self, t: int) -> int:
-        """Return the queries of step `t`: an even number from 2 to the method's `_cost`.
-
-        It may depend on `t` alone, and `estimate` must ask for just so many, in one batch.
-        """
-        return self.__longest
 
     @abstractmethod
     def estimate(self, t: int, x: Floats) -> Floats:

@@ -36,7 +36,7 @@ class MpiWorld(World):
         if comm.size == MPI.COMM_WORLD.size:
             release_segment()
         self._cores_each = len(set().union(*here)) // len(here)
-        self._alone_on_host = len(here) == 1
+        self.on_host = len(here)
         self._waiter.crowded = self._cores_each == 0
 
     def _assemble(self) -> None:
@@ -106,7 +106,7 @@ class MpiWorld(World):
 
     @contextmanager
     def fair_threads(self) -> Iterator[None]:
-        if self._alone_on_host or threads_are_chosen():
+        if self.on_host == 1 or threads_are_chosen():
             yield
             return
         from threadpoolctl import ThreadpoolController

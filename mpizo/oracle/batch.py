@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from mpizo.basics.arrays import Floats
+from mpizo.basics.arrays import Floats, Ints
 from mpizo.oracle.noise import Noise
 
 Probes: TypeAlias = Callable[[slice, slice], Floats]
@@ -38,7 +38,7 @@ class Batch:
     Attributes:
         t, x, probes: the step, the iterates, and what builds the points.
         number: that of the first query. Noise, seeds and rounding are functions of it.
-        count: the queries of each agent.
+        count: the queries of each agent, unless `counts` gives it fewer.
         final: whether they belong to a final check.
     """
 
@@ -47,7 +47,12 @@ class Batch:
     probes: Probes
     number: int
     count: int
+    counts: Ints | None = None
     final: bool = False
+
+    def size(self, i: int) -> int:
+        """Return how many queries agent `i` makes."""
+        return self.count if self.counts is None else int(self.counts[i])
 
     def point(self, i: int, k: int) -> Floats:
         """Return the point of agent `i`'s query `k`."""

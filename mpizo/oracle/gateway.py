@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any, ClassVar
@@ -49,11 +49,7 @@ class Oracle(Stateful):
     """
 
     per_agent = ("calls", "checks", "seconds")
-    shared: ClassVar[Names] = {
-        "promised": "promised",
-        "check_length": "_check_length",
-        "shortfall": "_shortfall",
-    }
+    shared: ClassVar[Names] = {"promised": "promised", "check_length": "_check_length"}
 
     def __init__(
         self,
@@ -80,7 +76,6 @@ class Oracle(Stateful):
         if space.integer.any():
             self._rounding = Rounding(terms.seed, agents, int(space.integer.sum()))
         self.cost, self._chunks = terms.cost, self._cut(terms.cost)
-        self._shortfall = 0  # What short steps have left out, so that numbers have no gaps.
         # NumPy clips several times faster against bounds of the points' own shape.
         some, pairs = self._chunks[0]
         shape = (some.stop, 2 * pairs.stop, space.dim) if space.bounded else (0, 0, space.dim)
@@ -135,8 +130,9 @@ class Oracle(Stateful):
         Earlier final checks are paid for out of the reserve, down to half of it.
         """
         reserve = self._terms.reserve
-        kept: Ints = np.maximum(reserve - self.checks, reserve // 2)
-        return self._terms.budget - kept - self.calls
+        kept = np.maximum(reserve - self.checks, reserve // 2)
+        room: Ints = self._terms.budget - kept - self.calls
+        return room
 
     @contextmanager
     def checking(self, t: int, count: int) -> Iterator[None]:
@@ -155,59 +151,74 @@ class Oracle(Stateful):
         t: int,
         x: Floats,
         probes: Probes,
-        count: int | None = None,
+        count: int | Ints | None = None,
         groups: Ints | None = None,
     ) -> Floats:
         """Return the values at step `t`'s probes around `x`, one row an agent; NaN where lost.
 
         Args:
-            count: the batch's size, an even number; by default `cost`, which no step may exceed.
+            count: in a final check, the batch's size. In a step, how many of its `cost` probes
+                each agent queries and pays for; the rest of its row is NaN. All are even.
             groups: a label for each query, by default all alike. With common seeds, the queries
                 of one agent's batch that have the same label share a seed.
         """
-        cost, batch = self.cost, self._batch
-        count = cost if count is None else count
-        chunks = self._chunks if count == cost else self._cut(count)
+        batch, chunks, counts = self._batch, self._chunks, None
+        size, number = self.cost, (t - 1) * self.cost
         if batch.final:
-            assert count % 2 == 0 <= count <= self._allowance, "The check cannot pay for this."
-            number = self._checks_from + self._check_length
-            self._allowance -= count
-            self._check_length += count
-        else:
-            assert count % 2 == 0 < count <= cost, "No step has such a length."
-            number = (t - 1) * cost - self._shortfall
-            self._shortfall += cost - count
-        batch.t, batch.x, batch.probes, batch.number, batch.count = t, x, probes, number, count
+            size = size if count is None else int(count)
+            assert size % 2 == 0 <= size <= self._allowance, "The check cannot pay for this."
+            chunks, number = self._cut(size), self._checks_from + self._check_length
+            self._allowance -= size
+            self._check_length += size
+        elif count is not None:
+            counts = np.full(len(x), count)
+            assert all(n % 2 == 0 < n <= size for n in set(counts.tolist())), "No step is so long."
+        batch.t, batch.x, batch.probes, batch.number = t, x, probes, number
+        batch.count, batch.counts = size, counts
         if self._seeds is not None:
             self._seeds.begin(groups, self.calls - self.checks)
         if self._rounding is not None:
-            self._rounding.begin(number, count, groups, common=self.common)
-        self.calls += self._costs if count == cost else count
+            self._rounding.begin(number, size, groups, common=self.common)
+        self.calls += counts if counts is not None else size if batch.final else self._costs
         self.patchy, self.penalised = False, None
-        ask = self._ask_all if self._terms.vectorized else self._ask_each
-        values = np.empty((len(x), count))
+        values = np.empty((len(x), size)) if counts is None else np.full((len(x), size), np.nan)
         for agents, pairs in chunks:
-            first, end = 2 * pairs.start, 2 * pairs.stop
-            points = self._admit(probes(agents, pairs), agents, pairs)
-            if self._calls is not None:
-                values[agents, first:end] = self._ask_through(self._calls, agents, first, points)
-                continue
-            for i in range(agents.start, agents.stop):
-                start = time.perf_counter()
-                values[i, first:end] = ask(i, first, points[i - agents.start])
-                self.seconds[i] += time.perf_counter() - start
-        if not count:
+            if counts is None or counts[agents].max() > 2 * pairs.start:
+                self._ask(agents, pairs, values)
+        if not size:
             return values
         if self._terms.maximize:
             np.negative(values, out=values)
-        sizes = np.abs(values)
+        sizes = np.abs(values if counts is None else np.where(np.isnan(values), 0, values))
         look = t <= _FIRST_LOOKS or t % _LOOK_EVERY == 0
         if look or sizes.item(sizes.argmax()) > self.losses.penalties.least_alarm or self.patchy:
             self.penalised = self.losses.screen(values, look)
             self.patchy = self.patchy or self.penalised is not None
+        if counts is not None:
+            self.losses.recovery.bridge(counts)
         if self._noise is not None:
-            values += self._noise.values(number, count, x)
+            values += self._noise.values(number, size, x)
         return values
+
+    def _ask(self, agents: slice, pairs: slice, values: Floats) -> None:
+        """Fill in the values of one chunk."""
+        first, counts = 2 * pairs.start, self._batch.counts
+        points: Floats | list[Floats] = self._admit(
+            self._batch.probes(agents, pairs), agents, pairs
+        )
+        if counts is not None:
+            points = [
+                own[: max(n - first, 0)] for own, n in zip(points, counts[agents], strict=True)
+            ]
+        if self._calls is not None:
+            self._ask_through(self._calls, agents.start, first, points, values)
+            return
+        ask = self._ask_all if self._terms.vectorized else self._ask_each
+        for i in range(agents.start, agents.stop):
+            if len(own := points[i - agents.start]):
+                start = time.perf_counter()
+                values[i, first : first + len(own)] = ask(i, first, own)
+                self.seconds[i] += time.perf_counter() - start
 
     def _admit(self, points: Floats, agents: slice, pairs: slice) -> Floats:
         """Return the points as the objective gets them. Only rounding error is clipped here."""
@@ -264,11 +275,14 @@ class Oracle(Stateful):
                 values[k] = self._recover(i, first + k, values.item(k))
         return values
 
-    def _ask_through(self, calls: Calls, agents: slice, first: int, points: Floats) -> Floats:
+    def _ask_through(
+        self, calls: Calls, start: int, first: int, points: Iterable[Floats], values: Floats
+    ) -> None:
         silent, retries = self.losses.recovery.silent, self._terms.retries
         queries = [
             [self._query(i, k, 0, point) for k, point in enumerate(own, first)]
-            for i, own in enumerate(points, agents.start)
+            for i, own in enumerate(points, start)
+            if len(own)
         ]
         if calls.works_ahead and (asked := [own for own in queries if own[0].i not in silent]):
             calls.begin(asked, first_step=self._batch.number == 0)
@@ -278,17 +292,14 @@ class Oracle(Stateful):
                 lambda i, failed: self._spare(i) >= failed * (retries + LAST_CHANCES),
                 lambda query: self._query(query.i, query.k, query.attempt + 1, query.point),
             )
-        values = np.empty(points.shape[:2])
         for query in chain.from_iterable(queries):
             i, k = query[:2]
             if (self.halted or i in silent) and not calls.has(i, k):
-                (value,) = self._skip(i, 1)
+                (values[i, k],) = self._skip(i, 1)
             elif (reply := self._take(query)).works:
-                value = reply.value
+                values[i, k] = reply.value
             else:
-                value = self._recover(i, k, reply.error or reply.value)
-            values[i - agents.start, k - first] = value
-        return values
+                values[i, k] = self._recover(i, k, reply.error or reply.value)
 
     def _query(self, i: int, k: int, attempt: int, point: Floats) -> Query:
         seed = None if self._seeds is None else self._seeds.of(i, k, attempt)

@@ -6,7 +6,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats
+from mpizo.basics.arrays import Floats, Ints
 from mpizo.basics.state import Names, Stateful
 from mpizo.basics.streams import Purpose, generator
 from mpizo.domains.space import Space
@@ -69,7 +69,7 @@ class Recovery(Stateful):
         tries = range(1, 1 + min(self._retries, _NEAR_THE_START - failures))
         value = self._insist(i, k, self._batch.point(i, k), tries)
         failures += len(tries)
-        if not math.isnan(value) or (failures < _NEAR_THE_START and k + 1 < self._batch.count):
+        if not math.isnan(value) or (failures < _NEAR_THE_START and k + 1 < self._batch.size(i)):
             return value
         self._scouted.add(i)
         chances = range(FIRST_CHANCES - failures)
@@ -124,6 +124,11 @@ class Recovery(Stateful):
             if value is None or not math.isnan(value):
                 return value is None and number > 0 and not penalty
         return True
+
+    def bridge(self, counts: Ints) -> None:
+        """Let a streak go on across the numbers that a short step leaves out."""
+        before = self._batch.number - 1
+        self._last[self._last == before + counts] = before + self._batch.count
 
     def _insist(self, i: int, k: int, point: Floats, tries: range) -> float:
         for number in tries:

@@ -63,7 +63,7 @@ def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
         if isinstance(returned, numbers.Real):
             values = np.array(float(returned))
         elif hasattr(returned, "filled"):  # A masked value is a failed query.
-            values = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
+            values = np.where(returned.mask, np.nan, returned.data)
         else:
             values = np.asarray(returned)
     except OverflowError:

@@ -21,15 +21,17 @@ def run(f=F, budget=200, reserve=0, **options):
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
-@given(st.integers(10, 200), st.sampled_from([0, 8]))
-def test_every_step_that_fits_is_made(room, reserve):
-    totals = itertools.accumulate(itertools.cycle(LENGTHS))
-    paid = list(itertools.takewhile(lambda total: total <= room, totals))
-    result = run(budget=room + reserve, reserve=reserve)
-    assert result.nit == len(paid)
-    assert result.history["queries"][:-1].tolist() == [
-        paid[int(t) - 1] for t in result.history["step"][:-1]
-    ]
+@given(st.integers(10, 200))
+def test_an_agent_pays_only_for_the_queries_that_it_makes(budget):
+    f = Recorded(F)
+    result = run(f, budget)
+    lengths = [[LENGTHS[(t + i) % 5] for t in range(result.nit)] for i in range(2)]
+    spent = np.cumsum(lengths, axis=1)
+    assert budget - 10 < spent.max() <= budget
+    spent[:, -1] += (budget - spent.max()) // 4 * 4  # The final check gets the rest.
+    assert (len(f.points), result.nfev, result.failures) == (spent[0, -1], spent.max(), 0)
+    rows = result.history["step"].astype(int) - 1
+    assert result.history["queries"].tolist() == spent.mean(axis=0)[rows].tolist()
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -48,24 +50,32 @@ def test_a_stopped_run_resumes_exactly(step, tmp_path):
 
 
 def test_an_extended_run_equals_a_long_one(tmp_path):
-    assert run(budget=43, checkpoint=tmp_path).nit == 8
+    assert run(budget=30, checkpoint=tmp_path).nit == 4  # Too little is left for a check.
     assert_same(run(budget=210, checkpoint=tmp_path), run(budget=210))
 
 
-def test_noise_and_seeds_see_no_gap_between_steps():
-    short, long = (Recorded(lambda x, seed: F(x)) for _ in range(2))
-    for f, method in ((short, Uneven(0)), (long, mpizo.Kernel(2))):
-        mpizo.simulate([f], np.zeros(5), budget=60, method=method, seeds="common", seed=0)
-    assert short.seeds[20] == long.seeds[20] != short.seeds[19]
+@pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"workers": map}])
+def test_chunks_and_ways_of_calling_change_nothing(options, monkeypatch):
+    whole = run()
+    monkeypatch.setattr("mpizo.oracle.gateway._CHUNK", 20)
+    assert_same(run(**options), whole)
 
 
-def test_an_objective_that_breaks_down_ends_the_run():
+def test_a_late_penalty_is_recognised():
+    calls = itertools.count(1)
+    result = run(lambda x: 1e10 if next(calls) in (31, 34) else F(x))
+    assert result.failures == 2
+
+
+@pytest.mark.parametrize("failure", [math.nan, 1e10])
+def test_an_objective_that_breaks_down_ends_the_run(failure):
     calls = itertools.count()
-    result = run(lambda x: F(x) if next(calls) < 30 else math.nan, budget=5000, retries=0)
+    result = run(lambda x: F(x) if next(calls) < 30 else failure, budget=5000, retries=0)
     assert "in a row" in result.message
-    assert next(calls) <= 30 + 24 + 6
+    assert next(calls) <= 30 + 30 + 6  # The steps that hold 24 failures, and the last chances.
 
 
 def test_a_solver_can_send_more_than_its_iterates():
-    result = run(budget=3000, noise=None, graph="complete")
-    assert result.x == pytest.approx([1, -1, 0, 2, 1], abs=1e-6)
+    options = {"budget": 3000, "method": Uneven(0), "graph": "complete"}
+    result = mpizo.simulate([F, lambda x: F(x) + 7], np.zeros(5), **options)
+    assert F(result.x) == pytest.approx(0, abs=1e-9)
