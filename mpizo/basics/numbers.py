@@ -20,6 +20,11 @@ def measured(value: float, stderr: float | None, sign: str = "\N{PLUS-MINUS SIGN
         return f"{plain(value, 6)} {sign} unknown"
     decimals = 1 - math.floor(math.log10(stderr))
     digits = decimals + 1 + math.floor(math.log10(max(abs(value), stderr)))
-    if 0 <= decimals <= 8 and digits <= 12:
+    if 0 <= decimals <= 8 and digits <= 12 and max(abs(value), stderr) >= _SMALL:
         return f"{value:z.{decimals}f} {sign} {stderr:.{decimals}f}"
     return f"{plain(value, min(digits, 12))} {sign} {plain(stderr, 2)}"
+
+
+def whole_margin(stderr: float) -> float:
+    """Return a count's standard error, or 0 if that is too small to reach the next count."""
+    return 0.0 if stderr < 0.5 / 3 else stderr  # Three of them fall short of half a step.

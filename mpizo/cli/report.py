@@ -23,7 +23,7 @@ _COMPARISON = "comparison.html"
 def command(folders: tuple[str, ...], out: Path | None) -> None:
     """Write one self-contained HTML page for a run, or a comparison of several.
 
-    Each DIR is the --out folder of a run that has finished, stopped or failed.
+    Each DIR is the --out folder of a run, which may still be going.
     """
     if not is_first():
         return

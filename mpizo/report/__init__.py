@@ -16,7 +16,7 @@ def write_report(folders: Iterable[str | os.PathLike[str]], target: str | os.Pat
     """Write the page for the runs in these --out folders to the file `target`.
 
     Raises:
-        InputError: if Matplotlib is missing, a folder holds no run that has ended, or `target`
+        InputError: if Matplotlib is missing, a folder holds no run, or `target`
             is a file other than an earlier report.
     """
     from mpizo.report.markup import SIGNATURE

@@ -56,7 +56,11 @@ def agents(run: Run) -> Html:
     waited = any(tally.wait_seconds for tally in tallies)
     longest = max(tally.query_seconds + tally.wait_seconds for tally in tallies) or 1.0
     order = list(range(len(tallies)))
-    remarks = "" if waited or len(order) == 1 else "No waiting was recorded, as under --simulate. "
+    remarks = (
+        ""
+        if waited or len(order) == 1
+        else "No waiting was recorded, as all agents shared one process. "
+    )
     if len(order) > 24:
         order.sort(key=lambda i: (i != slow, -tallies[i].failures, -tallies[i].query_seconds))
         remarks += "The agents with the most failures come first, then the slowest."

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from mpizo.basics.arrays import Floats
-from mpizo.report.markup import Html, tag
+from mpizo.report.markup import Html, join, tag
 from mpizo.report.network import draw_network
 from mpizo.storage.records import Run
 
@@ -46,6 +46,8 @@ def dress(ax: "Axes") -> None:
             if high <= low * (1 + 1e-9):
                 limit(low / 2, low * 2)
             _log_ticks(axis)
+        else:
+            axis.set_major_formatter(_linear_label(axis))
     ax.grid(color=_GRID)
     ax.set_axisbelow(True)
     ax.spines[:].set_visible(False)
@@ -61,7 +63,20 @@ def _log_ticks(axis: "Axis") -> None:
         axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
-    axis.set_major_formatter(lambda v, _: f"{v:,.6g}" if 1e-3 <= v < 1e6 else f"{v:.3g}")
+    axis.set_major_formatter(lambda v, _: _label(v, 6))
+
+
+def _linear_label(axis: "Axis") -> Callable[[float, float], str]:
+    """Label ticks in full: Matplotlib would set an offset or a power of ten apart from them."""
+    low, high = axis.get_view_interval()
+    # A tick that should be 0 may be off by rounding.
+    return lambda v, _: _label(v if abs(v) > 1e-9 * abs(high - low) else 0.0, 10)
+
+
+def _label(value: float, digits: int) -> str:
+    if 1e3 <= abs(value) < 1e7 and value.is_integer():
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
 
 
 def lines(title: str, meaning: str, curves: Sequence[Curve], *, signed: bool = False) -> Html:
@@ -89,6 +104,41 @@ def lines(title: str, meaning: str, curves: Sequence[Curve], *, signed: bool = F
         dress(ax)
 
     return _figure(title, meaning, draw)
+
+
+def path(
+    name: str,
+    queries: Floats,
+    x: Floats,
+    answer: float | None,
+    bounds: Sequence[float],
+    *,
+    logarithmic: bool,
+) -> Html:
+    """Return a small chart of one variable against queries."""
+    usable = (np.abs(x) < _LARGEST) & (queries < _LARGEST) & ((x > 0) | (not logarithmic))
+    if not usable.any():
+        return Html()
+
+    def draw(ax: "Axes") -> None:
+        ax.set_position((0.24, 0.22, 0.71, 0.72))
+        ax.set_yscale("log" if logarithmic else "linear")
+        ax.plot(
+            queries[usable], x[usable], color=COLOURS[0], marker="o", markevery=[0], markersize=3
+        )
+        if answer is not None and abs(answer) < _LARGEST:
+            ax.plot(queries[usable][-1], answer, "o", color=COLOURS[1], markerfacecolor="none")
+        low, high = ax.get_ylim()
+        for bound in bounds:
+            if low <= bound <= high:
+                ax.axhline(bound, color=_TEXT, linestyle="dashed", linewidth=0.8)
+        ax.locator_params(axis="x", nbins=4, integer=True)
+        if not logarithmic:
+            ax.locator_params(axis="y", nbins=5)
+        ax.set_xlabel("queries an agent", color=_TEXT, fontsize=9)
+        dress(ax)
+
+    return _figure(name, "", draw, size=(3.0, 1.9))
 
 
 def profile(x: Floats, stderr: Floats | None) -> Html:
@@ -121,10 +171,12 @@ def network(run: Run, marked: Sequence[int]) -> Html:
             collection.set_rasterized(len(run.edges) > _MOST_VECTORS)
 
     meaning = "Orange marks a straggler or an agent with failed queries." if marked else ""
-    return _figure("Who talks to whom", meaning, draw, height=3.6)
+    return _figure("Who talks to whom", meaning, draw, size=(4.2, 3.6))
 
 
-def _figure(title: str, meaning: str, draw: Callable[["Axes"], None], height: float = 2.5) -> Html:
+def _figure(
+    title: str, meaning: str, draw: Callable[["Axes"], None], size: tuple[float, float] = (4.2, 2.5)
+) -> Html:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -134,11 +186,11 @@ def _figure(title: str, meaning: str, draw: Callable[["Axes"], None], height: fl
         matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "mpizo"})
         # The browser draws the text, with fonts that Matplotlib need not have.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(4.2, height))
+        figure = Figure(figsize=size)
         draw(figure.add_axes((0.15, 0.17, 0.8, 0.76)))
         figure.savefig(text, format="svg", dpi=200, transparent=True)
     before, _, body = text.getvalue().partition("</defs>")  # Metadata and a global style.
     box = re.findall(r'viewBox="[^"]*"', before)[0]
     body = re.sub(r'<g id="[^"]*">', "<g>", body)  # These ids would repeat from chart to chart.
-    svg = Html(f'<svg {box} role="img" aria-label="{title}">{body}')
+    svg = Html(f'<svg {box} role="img" aria-label="{join([title])}">{body}')
     return tag("figure", tag("figcaption", tag("b", title), tag("span", meaning)), svg)

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
+from mpizo.basics.numbers import plain
+
 SIGNATURE = '<meta name="generator" content="mpizo report">'
 MISSING = "\N{EN DASH}"
 MOST_ROWS = 2000
@@ -66,7 +68,7 @@ def long_table(header: Sequence[str], rows: Sequence[Html], total: int, source: 
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    return f"{value:.{digits}g}" if value is not None and math.isfinite(value) else MISSING
+    return plain(value, digits) if value is not None and math.isfinite(value) else MISSING
 
 
 def document(title: str, *body: str) -> str:

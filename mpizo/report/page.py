@@ -10,7 +10,8 @@ from mpizo import __version__
 from mpizo.basics.arrays import Floats
 from mpizo.report import charts
 from mpizo.report.agents import agents, network
-from mpizo.report.answer import answer, answers, facts
+from mpizo.report.answer import answer, answers, facts, paths
+from mpizo.report.gain import gain, scenarios, tiles
 from mpizo.report.markup import (
     MISSING,
     MOST_ROWS,
@@ -38,7 +39,6 @@ _CHARTS = {
 }
 _HEADINGS = {
     "finished": "Answer",
-    "stopped": "Answer so far",
     "failed": "Last estimate, not an answer",
 }
 _ROUNDING = 1e-14
@@ -56,15 +56,23 @@ def page(entries: Sequence[Entry]) -> str:
 
 def _single(entry: Entry) -> Html:
     parts = [tag("h1", entry.label, " ", _badge(entry))]
-    if entry.state == "finished":
+    if entry.state in ("finished", "running"):
         parts.append(tag("p", entry.ending))
     parts.append(_alerts(entry))
-    if entry.state == "stopped":
+    if entry.state in ("stopped", "interrupted"):
         flags = f"--out {shlex.quote(str(entry.folder))} --resume"
         parts.append(tag("p", "To continue, run the same command with ", tag("code", flags), "."))
-    if entry.run is not None:
-        parts.append(section(_HEADINGS[entry.state], answer(entry, entry.run)))
-        parts.append(section("Progress", _progress([entry])))
+    if (run := entry.run) is not None:
+        counts = {k: v for k, v in facts(run.result).items() if k not in ("value", "gain")}
+        parts += [
+            section("Gain over the start", gain(run.result)),
+            section(_HEADINGS.get(entry.state, "Answer so far"), answer(entry, run)),
+            section("Each variable's path", paths(entry, run)),
+            section(
+                f"Each {'scenario' if 'scenarios' in run.job else 'agent'}'s value", scenarios(run)
+            ),
+            section("Progress", tiles(counts), _progress([entry])),
+        ]
     return join([*parts, _machinery(entry), section("Settings", _settings([entry]))])
 
 
@@ -94,8 +102,9 @@ def _badge(entry: Entry) -> Html:
 
 def _alerts(entry: Entry, prefix: str = "") -> Html:
     alerts = [("Warning", text) for text in (entry.run.result.warnings if entry.run else ())]
-    if entry.state != "finished":
-        alerts.insert(0, ("Unfinished" if entry.state == "stopped" else "Error", entry.ending))
+    if entry.state not in ("finished", "running"):
+        word = "Unfinished" if entry.state in ("stopped", "interrupted") else "Error"
+        alerts.insert(0, (word, entry.ending))
     return join(
         tag(
             "p",
@@ -127,11 +136,9 @@ def _progress(entries: Sequence[Entry]) -> Html:
     ]
     if not any(figures):
         return note("No step with a finite value was completed, so there is nothing to draw.")
-    agreed = ", ".join(entries[i].label for i, h in histories.items() if _agreed(entries[i], h))
-    remark = note(f"The agents of {agreed} agreed to rounding error throughout.") if agreed else ""
     keys = (charts.keyed(i, entries[i].label) for i in histories)
     legend = tag("p", *keys, kind="legend") if len(entries) > 1 else ""
-    return join([legend, tag("div", *figures, kind="charts"), remark])
+    return join([legend, tag("div", *figures, kind="charts")])
 
 
 def _drawable(run: Run) -> dict[str, Floats]:
@@ -144,13 +151,6 @@ def _drawable(run: Run) -> dict[str, Floats]:
     apart = history["discrepancy"]
     history["discrepancy"] = np.where(apart <= rounding * rounding, 0.0, apart)
     return history
-
-
-def _agreed(entry: Entry, history: dict[str, Floats]) -> bool:
-    apart = history["discrepancy"]
-    return (
-        entry.run is not None and entry.run.result.agents > 1 and len(apart) > 0 and not apart.any()
-    )
 
 
 def _settings(entries: Sequence[Entry]) -> Html:

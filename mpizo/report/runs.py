@@ -1,34 +1,40 @@
 """The runs on a page, with their labels and settings."""
 
 import os
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mpizo.basics.files import is_held
 from mpizo.errors import InputError
-from mpizo.result import FINISHED, STOPPED
+from mpizo.result import FINISHED, RUNNING, STOPPED
 from mpizo.storage import records
 
 _LEADING = ("problem", "objective", "factory", "command", "method", "budget", "agents", "graph")
 _BOOKKEEPING = ("version", "origin")
+_GONE = (
+    "No job holds this folder, so the run was killed, unless it runs on another host that does not "
+    "share its locks."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One folder. `run` is None if it was aborted, and `ending` then says why."""
+    """One folder. `run` is None if it has no estimate, and `ending` then says why.
+
+    Attributes:
+        state: finished, stopped, failed, aborted, running, or interrupted if it was killed.
+    """
 
     label: str
     folder: Path
     run: records.Run | None
     job: dict[str, Any]
     ending: str
-
-    @property
-    def state(self) -> str:
-        if self.run is None:
-            return "aborted"
-        return {FINISHED: "finished", STOPPED: "stopped"}.get(self.run.result.status, "failed")
+    state: str
 
     def settings(self) -> dict[str, object]:
         """Return the job as flat keys. A variable's start and bounds make one value."""
@@ -45,7 +51,7 @@ class Entry:
         return flat
 
     def given(self, j: int, name: str, key: str) -> float | None:
-        """Return the "start", "lower" or "upper" of variable `j`, if the job has it."""
+        """Return the "start", "lower" or another key of variable `j`, if the job has it."""
         value = self.job.get("x0" if key == "start" else key)
         named = self.job.get("variables")
         if isinstance(named, dict) and isinstance(named.get(name), dict):
@@ -65,12 +71,33 @@ def read_entries(folders: Sequence[Path]) -> list[Entry]:
 
 
 def _read(label: str, folder: Path) -> Entry:
+    going = is_held(folder)
     try:
         run = records.read_run(folder)
     except InputError as error:
-        if not records.is_abort(folder):
+        path, aborted = records.find_job(folder), records.is_abort(folder)
+        begun = path is not None and (folder / ".lock").exists()
+        if not (aborted or (begun and not (folder / records.RESULT).exists())):
             raise
-        job = records.find_job(folder)
-        return Entry(label, folder, None, records.read_toml(job)[0] if job else {}, str(error))
-    ending = run.result.message.removesuffix(" ".join(run.result.warnings)).strip()
-    return Entry(label, folder, run, run.job, ending)
+        job = records.read_toml(path)[0] if path else {}
+        if going:
+            return Entry(label, folder, None, job, "It has no results to show yet.", "running")
+        if aborted:
+            return Entry(label, folder, None, job, str(error), "aborted")
+        return Entry(label, folder, None, job, _GONE, "interrupted")
+    result = run.result
+    ending = result.message.removesuffix(" ".join(result.warnings)).strip()
+    state = {FINISHED: "finished", STOPPED: "stopped"}.get(result.status, "failed")
+    if result.status == RUNNING:
+        state, ending = "running" if going else "interrupted", _so_far(run)
+        ending += "" if going else f" {_GONE}"
+    return Entry(label, folder, run, run.job, ending, state)
+
+
+def _so_far(run: records.Run) -> str:
+    budget, when = run.job.get("budget"), ""
+    with suppress(OSError):
+        written = (run.folder / records.LIVE / records.RESULT).stat().st_mtime
+        when = time.strftime(" on %Y-%m-%d at %H:%M:%S %Z", time.localtime(written))
+    share = f" of {budget:,}" if isinstance(budget, int) else ""
+    return f"This is the state after {run.result.nfev:,}{share} queries an agent{when}."

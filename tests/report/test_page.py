@@ -33,8 +33,8 @@ def test_a_real_run_has_every_part_and_needs_nothing_else(mpizo):
 
 def test_a_paper_method_shows_its_bounds_and_claims_no_standard_error(tmp_path):
     page = report(sample(tmp_path / "a"))
-    assert page.row("gain") == ["0.603902", "0.32", "1", "0", "10"]
-    assert page.row("größe") == ["0.439844", "0.14", "-0.5", DASH, DASH]
+    assert page.row("gain") == ["0.603902", "1", "0", "10", "0.32"]
+    assert page.row("größe") == ["0.439844", "-0.5", DASH, DASH, "0.14"]
     assert "no standard error" in page.text
     assert "Discrepancy" in page.charts
 
@@ -44,7 +44,9 @@ def test_a_paper_method_shows_its_bounds_and_claims_no_standard_error(tmp_path):
     [
         (1234.56789, 0.0123, f"1234.568 {PM} 0.012"),
         (1.23456e-12, 2e-15, f"1.2346e-12 {PM} 2e-15"),
-        (1.0, 5e6, f"1 {PM} 5e+06"),
+        (1.0, 5e6, f"1 {PM} 5000000"),
+        (4703.2, 578.3, f"4703 {PM} 578"),
+        (1.3308e-5, 6e-7, f"1.331e-05 {PM} 6e-07"),
         (2.5, None, f"2.5 {PM} unknown"),
     ],
 )
@@ -110,7 +112,7 @@ def test_any_history_can_be_drawn(tmp_path, values):
     history = [[t, 10 * t, v, abs(v)] for t, v in enumerate(values, 1)]
     page = report(sample(tmp_path / "a", history=history))
     assert "Objective" in page.charts
-    assert ("agreed to rounding error" in page.text) == (not any(values))
+    assert ("Discrepancy" in page.charts) == any(values)
 
 
 def test_thousands_of_agents_and_variables_make_a_small_page(mpizo):

@@ -1,0 +1,113 @@
+"""What the run has gained over its start: on the mean, and in each scenario."""
+
+import math
+
+import numpy as np
+
+from mpizo.basics.arrays import Floats
+from mpizo.basics.numbers import measured
+from mpizo.report.markup import MISSING, MOST_ROWS, Html, join, long_table, note, number, row, tag
+from mpizo.result import FAILED, RUNNING, Result
+from mpizo.storage.queries import read_log
+from mpizo.storage.records import AGENTS, Run
+
+_MOST_LOGGED_CELLS = 5_000_000
+_CLEAR = 2  # Standard errors by which a gain stands out from the noise.
+
+
+def gain(result: Result) -> Html:
+    """Return the value at the start and at the answer, and what their difference means."""
+    values = result.history["fun"][np.isfinite(result.history["fun"])]
+    if result.status == FAILED or not math.isfinite(result.fun):
+        return Html()
+    if result.gain is None:
+        if not len(values):
+            return Html()
+        first, last = float(values[0]), result.fun
+        figures = {"around the start": number(first), "around the end": number(last)}
+        if result.status == RUNNING:
+            figures["now"] = figures.pop("around the end")
+        figures["gain, not measured"] = number(_sign(result) * (first - last))
+        why = "These are noisy estimates from the queries of the first step and of the latest ones."
+        return join([tiles(figures, "lead"), note(why)])
+    start = result.fun + _sign(result) * result.gain
+    figures = {
+        "at the start": number(start),
+        "at the answer": measured(result.fun, result.fun_stderr),
+        "gain": measured(result.gain, result.gain_stderr) + _share(result.gain, start, result.fun),
+    }
+    clear = result.gain > _CLEAR * (result.gain_stderr or 0)
+    verdict = "" if clear else "The gain does not stand out from the noise. "
+    aim = "higher" if result.maximize else "lower"
+    meaning = (
+        f"Measured at both points, as the mean over the agents; {aim} is better. "
+        "\N{PLUS-MINUS SIGN} is one standard error."
+    )
+    return join([tiles(figures, "lead"), note(tag("b", verdict) if verdict else "", meaning)])
+
+
+def tiles(figures: dict[str, str], kind: str = "") -> Html:
+    shown = (tag("div", tag("dt", k), tag("dd", v)) for k, v in figures.items() if v != MISSING)
+    return tag("dl", *shown, kind=f"facts {kind}".strip())
+
+
+def _sign(result: Result) -> int:
+    return -1 if result.maximize else 1
+
+
+def _share(gained: float, start: float, end: float) -> str:
+    """Return the gain as a part of the start, where that means something."""
+    if start == 0 or start * end < 0 or abs(gained) > 10 * abs(start):
+        return ""
+    share = gained / abs(start)
+    return f" ({share:z.{1 + (0.999 < share < 1)}%})"
+
+
+def scenarios(run: Run) -> Html:
+    """Return each agent's own value at the start and at the answer."""
+    result = run.result
+    if result.agents == 1 or result.status == FAILED:
+        return Html()
+    ends = [(tally.start_value, tally.answer_value) for tally in run.tallies]
+    columns = ["at the start", "now" if result.status == RUNNING else "at the answer"]
+    remarks = "Each value is noisy, as it rests on that agent's queries alone."
+    if all(start is None for start, _ in ends) and (logged := _from_logs(run)):
+        ends, columns = logged, ["around the start", "latest"]
+        remarks = "These are the medians of each agent's first and latest logged steps."
+    if all(pair == (None, None) for pair in ends):
+        return Html()
+    gains = [None if a is None or b is None else _sign(result) * (a - b) for a, b in ends]
+    order = list(range(result.agents))
+    if len(order) > 24:
+        order.sort(key=lambda i: gains[i] or 0.0)
+    rows = [
+        row(
+            result.nodes[i],
+            *map(number, (*ends[i], gains[i])),
+            kind="marked" * ((gains[i] or 0) < 0),
+        )
+        for i in order[:MOST_ROWS]
+    ]
+    header = ["scenario" if "scenarios" in run.job else "agent", *columns, "gain"]
+    if any((own or 0) < 0 for own in gains):
+        remarks += " A marked row did better at the start: it is the mean that is optimised."
+    return join([long_table(header, rows, len(order), AGENTS), note(remarks)])
+
+
+def _from_logs(run: Run) -> list[tuple[float | None, float | None]]:
+    """Estimate the values where the method has measured none, unless that would take long."""
+    result, ends = run.result, list[tuple[float | None, float | None]]()
+    if result.agents * result.nfev * (len(result.x) + 6) > _MOST_LOGGED_CELLS:
+        return []
+    for agent in range(result.agents):
+        if (log := read_log(run.folder, agent)) is None:
+            return []
+        steps, values = np.asarray(log["step"]), np.asarray(log["value"])
+        usable = np.isfinite(values) & (steps <= result.nit)
+        first, last = (values[usable & (steps == step)] for step in (1, result.nit))
+        ends.append((_median(first), _median(last)))
+    return ends
+
+
+def _median(values: Floats) -> float | None:
+    return float(np.median(values)) if len(values) else None
