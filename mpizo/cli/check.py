@@ -2,19 +2,19 @@
 
 import shlex
 import statistics
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from mpizo.basics.arrays import Floats
 from mpizo.cli.plan import Plan
+from mpizo.engine.settings import check
 from mpizo.engine.stopping import Stop
 from mpizo.graphs.graphs import plural
+from mpizo.network.world import World
+from mpizo.oracle.calls import Executor, Query
 from mpizo.oracle.seeds import query_seed
-from mpizo.oracle.values import LARGEST, Objective, QueryError, as_values
+from mpizo.oracle.values import Objective
 from mpizo.programs.command import Command
+from mpizo.workers import start_workers
 
 # The first seed comes again last, so the files that are left are those of the value shown.
 _SEEDS = (0, 1, 2, 0)
@@ -26,46 +26,59 @@ class Trial:
     """What one agent's calls gave. They end at the first failure."""
 
     name: str
+    seeded: bool
+    workers: int
     values: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     failure: str = ""
-    seeded: bool = False
     facts: dict[str, str] = field(default_factory=dict)
 
 
-def try_out(f: Objective, agent: int, x: Floats, plan: Plan, seed: int, stop: Stop) -> Trial:
-    """Call one agent's objective at the start `x`."""
-    named = plan.scenarios is not None and f" ({plan.scenarios.names[agent]})"
-    trial = Trial(f"agent {agent}{named or ''}", seeded="seeds" in plan.values)
-    if isinstance(f, Command):
-        f.quiet, trial.seeded = True, f.call.seeded
-    for count in _SEEDS:
-        start = time.monotonic()
-        try:
-            if stop.reason:
-                raise QueryError(f"The check was stopped {stop.reason.phrase}.")
-            trial.values.append(_query(f, x.copy(), query_seed(seed, agent, count), plan, stop))
-        except QueryError as error:
-            trial.failure = str(error)
-            break
-        trial.seconds.append(time.monotonic() - start)
-    if isinstance(f, Command):
-        trial.facts = {"command": shlex.join(f.last), "folder": str(f.folder(0))}
-        if f.call.inputs:
-            paths = (str(f.folder(0) / file.name) for file in f.call.inputs)
-            trial.facts["filled in"] = "\n".join(paths)
-    return trial
+def try_out(
+    objectives: Sequence[Objective], world: World, plan: Plan, seed: int, stop: Stop
+) -> list[Trial]:
+    """Call this process's objectives at the start, one at a time, in the workers of a run."""
+    settings, trials = plan.settings, []
+    checked = check(settings)
+    start = checked.space.present(checked.space.start)
+    workers = start_workers(
+        objectives, checked.settings.workers, settings.timeout, settings.vectorized, world
+    )
+    with workers as (executor, notes):
+        for i, (f, agent) in enumerate(zip(objectives, world.local, strict=True)):
+            named = plan.scenarios is not None and f" ({plan.scenarios.names[agent]})"
+            trial = Trial(f"agent {agent}{named or ''}", "seeds" in plan.values, executor.width)
+            if isinstance(settings.workers, list):
+                trial.workers = settings.workers[agent]
+            if isinstance(f, Command):
+                f.quiet, trial.seeded = True, f.call.seeded
+            seeds = (query_seed(seed, agent, count) if trial.seeded else None for count in _SEEDS)
+            _call(trial, executor, [Query(i, 0, 0, 0, start, own) for own in seeds], stop)
+            trial.facts = _files(f) if isinstance(f, Command) else {}
+            trial.facts |= {"warning": "\n".join(notes)} if notes and not agent else {}
+            trials.append(trial)
+    return trials
 
 
-def _query(f: Objective, x: Floats, seed: int, plan: Plan, stop: Stop) -> float:
-    if isinstance(f, Command):
-        return f.evaluate(x, seed, 0, lambda: bool(stop.reason))
-    vectorized = plan.settings.vectorized
-    arguments = [x[None], np.array([seed])] if vectorized else [x, seed]
-    value = float(as_values(f(*arguments[: 1 + ("seeds" in plan.values)]), 1, vectorized)[0])
-    if not abs(value) < LARGEST:
-        raise QueryError(f"It returned {value}.")
-    return value
+def _call(trial: Trial, executor: Executor, queries: Sequence[Query], stop: Stop) -> None:
+    for query in queries:
+        ended = list(executor.run([[query]], lambda: bool(stop.reason)))
+        if stop.reason:
+            trial.failure = f"The check was stopped {stop.reason.phrase}."
+            return
+        reply = ended[0][1][0]
+        if not reply.works:
+            trial.failure = str(reply.error or f"It returned {reply.value}.")
+            return
+        trial.values.append(reply.value)
+        trial.seconds.append(reply.seconds)
+
+
+def _files(f: Command) -> dict[str, str]:
+    facts = {"command": shlex.join(f.last), "folder": str(f.folder(0))}
+    if f.call.inputs:
+        facts["filled in"] = "\n".join(str(f.folder(0) / file.name) for file in f.call.inputs)
+    return facts
 
 
 def findings(trials: Sequence[Trial], plan: Plan, processes: int) -> str:
@@ -123,13 +136,16 @@ def _measures(trial: Trial) -> dict[str, str]:
 
 def _forecast(trials: Sequence[Trial], plan: Plan, processes: int) -> str:
     budget = plan.values["budget"]
-    each = [budget * statistics.median(trial.seconds) for trial in trials]
-    start = f"The budget of {budget:,} calls an agent will take about"
+    each = [budget * statistics.median(trial.seconds) / trial.workers for trial in trials]
+    serial = all(trial.workers == 1 for trial in trials)
+    # Workers can only share out the calls of one step, and each needs a core.
+    start = f"The budget of {budget:,} calls an agent will take {'about' if serial else 'at least'}"
     if len(trials) == 1 or processes > 1:
         return f"{start} {_duration(max(each))}."
+    together = max(each) if isinstance(plan.settings.workers, list) else sum(each)
     return (
-        f"{start} {_duration(sum(each))} in one process, or {_duration(max(each))} on "
-        f"{len(trials):,} ranks with a core each."
+        f"{start} {_duration(together)} in one process, or {_duration(max(each))} on "
+        f"{len(trials):,} ranks with a core {'each' if serial else 'for each worker'}."
     )
 
 

@@ -19,7 +19,7 @@ from mpizo.cli.objectives import load_objectives, warnings_of
 from mpizo.cli.plan import Plan
 from mpizo.cli.summary import summarise
 from mpizo.engine.session import Session
-from mpizo.engine.settings import Settings, check
+from mpizo.engine.settings import Settings
 from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
 from mpizo.network.world import World
@@ -164,13 +164,11 @@ class _Launch:
 
         world, stop = self._world, self._stop
         seed = Session(plan.settings, world).gossip.seed
-        space = check(plan.settings).space
-        start = space.present(space.start)
         work = Path(tempfile.mkdtemp(prefix="mpizo-check-"))
         with ExitStack() as stack:
             stack.callback(_remove_if_empty, work)
-            pairs = zip(self._load(plan, work, stack), world.local, strict=True)
-            own = world.together(lambda: [try_out(f, i, start, plan, seed, stop) for f, i in pairs])
+            objectives = self._load(plan, work, stack)
+            own = world.together(lambda: try_out(objectives, world, plan, seed, stop))
         trials = [trial for part in world.gather(own) for trial in part]
         if world.rank == 0:
             say(findings(trials, plan, world.processes), sys.stdout)

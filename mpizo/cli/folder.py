@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from mpizo.basics.files import cannot_write, holding
 from mpizo.cli.console import say
 from mpizo.errors import InputError
-from mpizo.result import Outcome
+from mpizo.result import FAILED, Outcome
 from mpizo.storage import checkpoint, records
+from mpizo.storage.queries import read_log
 
 _PRODUCTS = (
     # The older checkpoint goes first, or a crash in between would leave it to be resumed.
@@ -21,8 +24,15 @@ _PRODUCTS = (
     records.HISTORY,
     records.AGENTS,
     records.NETWORK,
+    records.PATH,
     records.REPORT,
 )
+# Folders, and the files in them that are ours. The logs must go before the checkpoints, which
+# vouch that they are of this run.
+_SUBFOLDERS = {
+    records.QUERIES: ("agent-*",),
+    records.LIVE: (records.RESULT, records.HISTORY, records.PATH, records.AGENTS, records.NETWORK),
+}
 
 
 class Folder:
@@ -57,7 +67,7 @@ class Folder:
 
     def _check(self) -> None:
         found = [name for name in _PRODUCTS if (self.path / name).exists()]
-        if found == [records.RESULT] and records.is_abort(self.path):
+        if found and not self._overwrite and self._holds_no_value(found):
             self.replaces = True
         elif found and not self._resume and not self._overwrite:
             raise InputError(
@@ -67,6 +77,32 @@ class Folder:
         else:
             self.replaces = bool(found) and self._overwrite
 
+    def _holds_no_value(self, found: list[str]) -> bool:
+        """Tell whether all that is here is a start that failed, which a mended job may replace."""
+        if records.PREVIOUS_RESULT in found:
+            return False
+        with suppress(InputError):
+            if records.RESULT in found and not records.is_abort(self.path):
+                run = records.read_run(self.path)
+                if run.result.status != FAILED or any(t.queries > t.failures for t in run.tallies):
+                    return False
+            elif records.HISTORY in found:
+                return False
+            saved = checkpoint.Store(self.path).load()
+            if saved is not None and saved.state["agent.oracle.calls"].any():
+                return False
+            agents = 0 if saved is None else len(saved.state["agent.oracle.calls"])
+            logs = (read_log(self.path, agent) for agent in range(agents))
+            return not any(log is not None and np.isfinite(log["value"]).any() for log in logs)
+        return False
+
+    def _remove_subfolders(self) -> None:
+        for name, patterns in _SUBFOLDERS.items():
+            for path in [p for pattern in patterns for p in (self.path / name).glob(pattern)]:
+                path.unlink()
+            with suppress(OSError):
+                (self.path / name).rmdir()
+
     def begin(self, job: str, *, resumed: bool) -> None:
         """Record the job, and make way for its results."""
         try:
@@ -74,6 +110,7 @@ class Folder:
             self._begun = True
             result = self.path / records.RESULT
             if self.replaces:
+                self._remove_subfolders()
                 for name in _PRODUCTS:
                     (self.path / name).unlink(missing_ok=True)
             elif not resumed and result.exists() and not records.is_abort(self.path):

@@ -76,7 +76,7 @@ def _check(job: Job) -> None:
         raise InputError(f"Give one objective, not both {kinds[0]} and {kinds[1]}.")
     if values.get("resume") and values.get("overwrite"):
         raise InputError("--resume keeps the earlier run and --overwrite discards it. Choose one.")
-    for key in ("resume", "overwrite", "checkpoint_every"):
+    for key in ("resume", "overwrite", "checkpoint_every", "log_queries"):
         if values.get(key, False) is not False and key in job.flagged and "out" not in values:
             raise InputError(f"{flag(key)} needs a folder. Add --out DIR.")
     if "accept_edits" in job.flagged and not values.get("resume"):

@@ -10,7 +10,7 @@ from typing import Any
 
 from mpizo.cli.console import is_first, say
 from mpizo.cli.options import OPTIONS
-from mpizo.cli.values import NUMBER, TEXT, WHOLE
+from mpizo.cli.values import NUMBER, SWITCH, TEXT, WHOLE
 from mpizo.errors import InputError, unknown
 from mpizo.graphs.topology import is_graph_name, is_rule_name
 from mpizo.storage.records import JOB_HEADER, read_toml
@@ -19,12 +19,12 @@ VERSION = 1
 _KINDS = {key: option.kind for key, option in OPTIONS.items()}
 _KINDS |= {"version": WHOLE, "base": TEXT, "origin": TEXT}
 _KEYS = (*_KINDS, "variables", "domain")
-_VARIABLE_DEFAULTS = {"start": None, "lower": -math.inf, "upper": math.inf}
+_VARIABLE_DEFAULTS = {"lower": -math.inf, "upper": math.inf, "log": False, "integer": False}
 _EXAMPLE = "gain = { start = 1, lower = 0, upper = 10 }"
 
 
 def read_job(path: Path) -> dict[str, Any]:
-    """Return a file's settings with absolute paths. [variables] become names, x0 and bounds."""
+    """Return a file's settings with absolute paths. [variables] become names, x0 and lists."""
     table, guessed = read_toml(path)
     if guessed and is_first():
         say(
@@ -87,8 +87,8 @@ def _variables(table: object, others: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(table, dict) or not table:
         raise InputError(f"[variables] must be a table of lines like {_EXAMPLE}.")
     _refuse_strays("variables", table)
-    defaults = dict(_VARIABLE_DEFAULTS)
-    for key in others.keys() & {"x0", "lower", "upper"}:
+    defaults: dict[str, Any] = {"start": None, **_VARIABLE_DEFAULTS}
+    for key in others.keys() & {"x0", *_VARIABLE_DEFAULTS}:
         if key == "x0" or len(others[key]) > 1:
             raise InputError(f"{key} and [variables] both describe the variables. Remove {key}.")
         defaults[key] = others[key][0]
@@ -100,16 +100,20 @@ def _variables(table: object, others: Mapping[str, Any]) -> dict[str, Any]:
         for key, value in entry.items():
             if key.lower() not in row:
                 raise InputError(f"For the variable {name!r}: {unknown('key', key, row)}")
-            row[key.lower()] = NUMBER.from_file(f"{key} of the variable {name!r}", value)
+            kind = SWITCH if isinstance(_VARIABLE_DEFAULTS.get(key.lower()), bool) else NUMBER
+            row[key.lower()] = kind.from_file(f"{key} of the variable {name!r}", value)
         if row["start"] is None:
             raise InputError(f"The variable {name!r} needs a start, as in {_EXAMPLE}.")
-        rows.append(row.values())
-    x0, lower, upper = map(list, zip(*rows, strict=True))
-    limits = {"lower": lower, "upper": upper}
+        rows.append(row)
+    columns = {key: [row[key] for row in rows] for key in defaults}
     given = {
-        key: column for key, column in limits.items() if set(column) != {_VARIABLE_DEFAULTS[key]}
+        key: columns[key]
+        for key, default in _VARIABLE_DEFAULTS.items()
+        if set(columns[key]) != {default}
     }
-    return {"names": list(table), "x0": x0} | given
+    if "log" not in given and any("log" in entry for entry in [others, *table.values()]):
+        given["log"] = [False]
+    return {"names": list(table), "x0": columns["start"]} | given
 
 
 def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -184,7 +188,7 @@ def job_text(values: Mapping[str, Any], origin: Path, agents: int) -> str:
     table["origin"] = str(origin)
     if names := values.get("names"):
         columns = {"start": table.pop("x0")}
-        columns |= {key: table.pop(key) for key in ("lower", "upper") if key in table}
+        columns |= {key: table.pop(key) for key in _VARIABLE_DEFAULTS if key in table}
         table["variables"] = {
             name: {key: column[j % len(column)] for key, column in columns.items()}
             for j, name in enumerate(names)

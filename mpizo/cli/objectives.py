@@ -81,8 +81,8 @@ def _commands(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Ob
             "to a template, or leave the setting out."
         )
     for command in commands:
-        if world.processes > 1:
-            command.watch(workers=False)
+        if world.processes > 1 or plan.settings.workers != 1:
+            command.watch(workers=plan.settings.workers != 1)
         stack.enter_context(command)
     return list(commands)
 
@@ -105,6 +105,7 @@ def program_of(plan: Plan) -> "Program":
         Path(values["base"]),
         plan.dim,
         names=values.get("names"),
+        integers=[j for j, whole in enumerate(plan.each("integer", False)) if whole],
         templates=[Template.read(Path(path)) for path in dict.fromkeys(values.get("template", ()))],
         reader=Reader(values.get("output"), values.get("pattern")),
         timeout=values.get("timeout"),

@@ -9,6 +9,7 @@ from mpizo.cli.values import (
     EXACT,
     FILES,
     LOWER,
+    MASK,
     NAME,
     NUMBER,
     SECONDS,
@@ -67,9 +68,11 @@ SECTIONS = {
             "Call f(x, seed). common: queries that are compared share a seed. fresh: each has its "
             "own, as a command's {seed} has by default.",
         ),
+        "maximize": Option(SWITCH, "", "Find the highest value."),
         "vectorized": Option(SWITCH, "", "f takes an (m, d) array and returns m values."),
         "retries": Option(WHOLE, "N", "Further tries of a failed query.", Settings.retries),
-        "timeout": Option(SECONDS, "TIME", "The limit for one query of --command."),
+        "timeout": Option(SECONDS, "TIME", "The limit for one query."),
+        "workers": Option(WHOLE, "N", "Queries at once in each process; -1 for one a core."),
         "noise": Option(NAME, "NAME", f"Noise to add: {', '.join(NOISES)} or none."),
         "sigma": Option(
             NUMBER,
@@ -94,9 +97,12 @@ SECTIONS = {
         "dim": Option(WHOLE, "D", f"Their number. Default {DIM} for a built-in problem."),
         "lower": Option(LOWER, "X,X,...", "Hard lower bounds. One number serves all."),
         "upper": Option(UPPER, "X,X,...", "Hard upper bounds, likewise."),
+        "log": Option(MASK, "B,B,...", "true or 1 to search by ratios. One entry serves all."),
+        "integer": Option(MASK, "B,B,...", "true or 1 for whole numbers, likewise."),
     },
     "Method": {
         "budget": Option(WHOLE, "N", "The most queries of each agent.", 5_000),
+        "tol": Option(NUMBER, "E", "Finish once the value is estimated to be this near the best."),
         "method": Option(
             NAME, "NAME", "auto, kernel, two-point, kernel-two-point or kiefer-wolfowitz.", "auto"
         ),
@@ -132,6 +138,11 @@ SECTIONS = {
         ),
         "overwrite": Option(
             SWITCH, "", "Replace the results and checkpoints in DIR.", per_launch=True
+        ),
+        "log_queries": Option(
+            SWITCH,
+            "",
+            "Record each call in DIR/queries, and never repeat it. The default for --command.",
         ),
         "checkpoint_every": Option(
             SECONDS, "TIME", f"Default {Settings.checkpoint_every:g} seconds."

@@ -1,6 +1,7 @@
 """Turn a job into the settings of a run, with every default filled in."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,13 @@ import mpizo
 from mpizo.basics.checks import real, whole
 from mpizo.cli.job import Job
 from mpizo.cli.options import DIM, OBJECTIVE_KINDS, OPTIONS, flag
+from mpizo.cli.values import WHOLE
 from mpizo.domains.space import MOST_VARIABLES
 from mpizo.engine.settings import Settings
 from mpizo.errors import InputError, unknown
 from mpizo.graphs.weights import rule_of
 from mpizo.methods.base import Method
+from mpizo.network.startup import cores
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.oracle.noise import Noise
 
@@ -29,6 +32,7 @@ METHODS = {
 }
 _METHOD_KEYS = ("alpha", "beta", "averaging", "lipschitz", "step", "radius", "scale")
 _BARE_SIGMA = 0.1
+_WORKERS_VARIABLE = "MPIZO_WORKERS"
 
 
 class Plan:
@@ -63,6 +67,10 @@ class Plan:
             "weights": self._weights(),
             "vectorized": self.problem is not None or self.values.get("vectorized", False),
             "progress": not job.values.get("quiet"),
+            "log_queries": self.values.get("log_queries", self.kind == "command"),
+            "workers": self._workers(),
+            "agent_names": self.scenarios and self.scenarios.names,
+            "live": "out" in job.values,
         }
         plain = {f.name: self.values[f.name] for f in fields(Settings) if f.name in self.values}
         self.settings = Settings(**(plain | derived))
@@ -70,6 +78,23 @@ class Plan:
     def scenario(self, agent: int) -> Mapping[str, str]:
         """Return an agent's cells by column; none without a table."""
         return {} if self.scenarios is None else self.scenarios.rows[agent]
+
+    def each(self, key: str, default: Any) -> list[Any]:
+        """Return a setting with one entry for each variable."""
+        given: list[Any] = self.values.get(key, [default])
+        return given * (self.dim // len(given))
+
+    def _workers(self) -> int | list[int]:
+        """A scenario's own count comes first, then the job's, then that of the batch script."""
+        usual: int = self.values.get("workers", 1)
+        offered = os.environ.get(_WORKERS_VARIABLE, "").strip()
+        # Such objectives gain nothing from further processes.
+        in_bulk = self.problem is not None or self.values.get("vectorized")
+        if offered and "workers" not in self.values and not in_bulk:
+            usual = whole(_WORKERS_VARIABLE, WHOLE.from_flag(_WORKERS_VARIABLE, offered), 1)
+        if self.scenarios is None or not any(self.scenarios.workers):
+            return usual
+        return [own or (len(cores()) if usual == -1 else usual) for own in self.scenarios.workers]
 
     def _unused(self, key: str, deciders: tuple[str, ...], why: str) -> None:
         """Refuse a setting with no effect, unless it is the file's and a flag made it needless."""
@@ -94,11 +119,11 @@ class Plan:
         if kind == "command":
             self._unused("vectorized", OBJECTIVE_KINDS, "a command takes one point at a time")
         else:
-            self._unused("timeout", OBJECTIVE_KINDS, "only a command's queries have a time limit")
             for key in ("template", "output", "pattern"):
                 self._unused(key, OBJECTIVE_KINDS, "it is for the files of a --command")
         if kind == "problem":
-            self._unused("seeds", OBJECTIVE_KINDS, "a built-in problem takes no seed")
+            for key in ("seeds", "timeout", "maximize"):
+                self._unused(key, OBJECTIVE_KINDS, "it is for an objective of your own")
             if self.scenarios is not None:
                 raise InputError("The scenarios need an objective: add --command or --factory.")
         return kind
@@ -117,7 +142,7 @@ class Plan:
                 "The objective needs a start. Give --x0 with a number for each variable, --dim D "
                 "to start from zero, or [variables] in a job file."
             )
-        for key in ("x0", "lower", "upper"):
+        for key in ("x0", "lower", "upper", "log", "integer"):
             count = len(values.get(key, ()))
             if count > 1 or (count and key == "x0" and self.kind != "problem" and not claims):
                 claims.append((count, f"{label(key)} has {count}"))
@@ -136,23 +161,27 @@ class Plan:
         values, problem = self.values, self.problem
         own = (problem and problem.bounds) or (-math.inf, math.inf)
 
-        def each(key: str, default: float) -> list[float]:
-            given: list[float] = values.get(key, [default])
-            return given * (self.dim // len(given))
-
+        each = self.each
         bounds = list(zip(each("lower", own[0]), each("upper", own[1]), strict=True))
         domain = problem and problem.domain
         if "domain" in values:
             from mpizo.domains import from_description
 
             domain = from_description(values["domain"])
-        space = {"x0": each("x0", 0.0), "bounds": bounds, "domain": domain}
+        space: dict[str, Any] = {"x0": each("x0", 0.0), "bounds": bounds, "domain": domain}
+        # A plain False says that the user has thought about it, and needs no hint.
+        space["log"] = False if values.get("log") == [False] else each("log", False)
+        space["integrality"] = each("integer", False)
         if problem is not None:
             if "x0" not in values:
                 space["x0"] = problem.x0
             # On another feasible set the minimiser is not known.
-            domains = [each and each.describe() for each in (domain, problem.domain)]
-            if set(bounds) == {own} and domains[0] == domains[1]:
+            domains = [one and one.describe() for one in (domain, problem.domain)]
+            if (
+                set(bounds) == {own}
+                and domains[0] == domains[1]
+                and not any(each("integer", False))
+            ):
                 space["gap"] = problem.gap
         return space
 

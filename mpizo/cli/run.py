@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from mpizo import __version__
 from mpizo.cli.console import usage
@@ -36,6 +37,8 @@ def _option(key: str) -> click.Option:
     kind, metavar, text, default, _ = OPTIONS[key]
     text += "" if default is None else f" Default {default}."
     names = [flag(key), "--lipschitz", key] if key == "lipschitz" else [flag(key), key]
+    if key == "log_queries":
+        return click.Option(["--log-queries/--no-log-queries"], default=None, help=text)
     if kind is SWITCH:
         return click.Option(names, is_flag=True, help=text)
     return click.Option(names, metavar=metavar, multiple=kind is FILES, help=text)
@@ -59,7 +62,8 @@ def command(context: click.Context, /, file: str | None, **flags: Any) -> None:
       mpiexec -n 16 python -m mpizo.run --factory model.py:make --x0 -1,0,2 --out runs/a
       python -m mpizo.run --simulate 16
     """
-    given = {key: text for key, text in flags.items() if text not in (None, False, ())}
+    source = context.get_parameter_source
+    given = {key: text for key, text in flags.items() if source(key) is ParameterSource.COMMANDLINE}
     job: Job | InputError
     try:
         job = gather_job(file, given)

@@ -4,7 +4,7 @@ import math
 import shlex
 from pathlib import Path
 
-from mpizo.basics.numbers import measured, plain
+from mpizo.basics.numbers import measured, plain, whole_margin
 from mpizo.cli.plan import Plan
 from mpizo.graphs.graphs import plural
 from mpizo.result import FAILED, STOPPED, Result
@@ -17,7 +17,7 @@ def summarise(result: Result, plan: Plan, out: Path | None, processes: int, *, s
     values = plan.values
     ending = result.message.removesuffix(" ".join(result.warnings)).strip()
     lines = ["The run failed. Its last estimate was:" if result.status == FAILED else ending, ""]
-    lines += _variables(result, whole=out is not None and not saved)
+    lines += _variables(result, plan.each("integer", False), whole=out is not None and not saved)
     facts = {}
     if result.fun_stderr is not None:
         facts["value"] = f"{measured(result.fun, result.fun_stderr, '+-')} (measured there)"
@@ -52,7 +52,7 @@ def summarise(result: Result, plan: Plan, out: Path | None, processes: int, *, s
     return "\n".join(lines + [f"warning: {warning}" for warning in result.warnings])
 
 
-def _variables(result: Result, *, whole: bool) -> list[str]:
+def _variables(result: Result, integer: list[bool], *, whole: bool) -> list[str]:
     count = len(result.x)
     shown = count if whole or count <= _SHOWN_VARIABLES else _SHOWN_VARIABLES // 2
     names = [" ".join(name.split()) for name in result.variables[:shown]]
@@ -60,6 +60,7 @@ def _variables(result: Result, *, whole: bool) -> list[str]:
     lines = []
     for j, name in enumerate(names):
         spread = 0.0 if result.stderr is None else result.stderr[j]
+        spread = whole_margin(spread) if integer[j] else spread
         # Enough digits that rounding stays below the uncertainty.
         ratio = abs(result.x[j]) / spread if spread > 0 else 0.0
         digits = 17 if whole else int(min(10, max(6, math.log10(ratio + 1) + 2)))

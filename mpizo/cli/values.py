@@ -110,6 +110,17 @@ def _switch(value: object) -> bool:
     return bool(value)
 
 
+def _mask(value: Any) -> list[bool]:
+    if isinstance(value, str):
+        value = value.strip().strip("[]()").split(",")
+    words = [
+        str(entry).strip().lower() for entry in (value if isinstance(value, list) else [value])
+    ]
+    if not words or not {*words} <= {"true", "false", "1", "0"}:
+        raise ValueError
+    return [word in ("true", "1") for word in words]
+
+
 def _texts(value: Any) -> list[str]:
     entries = [value] if isinstance(value, str) else value
     if not entries or not all(isinstance(entry, str) for entry in entries):
@@ -131,5 +142,6 @@ SECONDS = Kind(
     "seconds, or a time like 90s, 10m, 2h or HH:MM:SS", _seconds, (int, float, str, time)
 )
 VECTOR = Kind("a number, or numbers separated by commas", _vector, _LISTS)
+MASK = Kind("true or false, or one of those for each variable", _mask, (bool, list))
 LOWER = Kind(_LIMITS, lambda value: _vector(value, -math.inf), _LISTS)
 UPPER = Kind(_LIMITS, lambda value: _vector(value, math.inf), _LISTS)

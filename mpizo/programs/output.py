@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mpizo.basics.text import wide_encoding
 from mpizo.errors import InputError
-from mpizo.oracle.values import LARGEST, QueryError
+from mpizo.oracle.values import QueryError
 from mpizo.programs.keeper import KEPT_BYTES
 
 _SEARCHED_BYTES = 2**24
@@ -116,7 +116,7 @@ def _value(text: str, verb: str, fix: str) -> float:
         raise NoValueError(f"{shown}; for a decimal point, start it with `env LC_ALL=C`.")
     else:
         raise NoValueError(f"{shown} {fix}.")
-    if not abs(value) < LARGEST:
+    if not math.isfinite(value):
         raise QueryError(f"{shown}, which is no finite value.")
     return value
 

@@ -194,6 +194,8 @@ def _program(name: str, base: Path) -> tuple[Path, bool]:
         hint = " No shell expands variables here." if "$" in name else ""
         if " " in name:
             hint = " Quotes must not join the program to its arguments."
+        elif re.search(r"\s", name):
+            hint = " Retype its spaces: one is not an ordinary space."
         raise InputError(f"Cannot find the program {name!r}: {where}. Check its path.{hint}")
     through = f"name its interpreter, as in `{'python' if path.suffix == '.py' else 'sh'} {name}`"
     if not os.access(path, os.X_OK):

@@ -94,7 +94,9 @@ def _state(path: Path, before: _State | None = None) -> _State | None:
 
 
 def _grew(path: Path, before: _State, now: _State) -> bool:
-    return now.size > before.size and _before(path, before.size) == before.end
+    # While another program appends to a log, the file's time may change before its size does.
+    longer = now.size > before.size or (now.size == before.size and path.suffix == ".log")
+    return longer and _before(path, before.size) == before.end
 
 
 def _before(path: Path, offset: int) -> bytes:

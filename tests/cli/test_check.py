@@ -67,6 +67,30 @@ def test_it_leaves_a_run_alone_and_calls_python_objectives_too(mpizo):
     assert contents(".") == before
 
 
+def test_workers_shorten_the_forecast(mpizo):
+    Path("model.sh.in").write_text("sleep 0.05; echo {gain}")
+    shown = finished(mpizo("run job.toml --check --workers 4 --budget 2000000"))
+    calls = sum(
+        float(size) / (1000 if unit == "ms" else 1)
+        for size, unit in re.findall(r"time +(\S+) (m?s) a call", shown)
+    )
+    hours = float(re.findall(r"at least (\S+) hours in one process", shown)[0])
+    assert hours == pytest.approx(2e6 * calls / 4 / 3600, rel=0.1)
+
+
+def test_a_python_objective_is_tried_with_its_time_limit_and_workers(mpizo):
+    Path("slow.py").write_text(
+        "import threading, time\n"
+        "lock = threading.Lock()\n"
+        "def hangs(x): time.sleep(300)\n"
+        "def locks(x): return float(lock.locked())\n"
+    )
+    done = mpizo("run --objective slow.py:hangs --x0 1 --check --timeout 0.1")
+    assert done.returncode == 1
+    assert "timed out after 0.1 s" in done.stdout
+    refused(mpizo("run --objective slow.py:locks --x0 1 --check --workers 2"), "worker process")
+
+
 def test_it_needs_no_mpi_and_speaks_once_under_a_launcher(tmp_path):
     flags = ["-m", "mpizo.run", "--factory", "model.py:make", "--x0", 2, "--check"]
     assert "agent 0" in finished(run(None, *flags, env={"MPI4PY_LIBMPI": "/no/libmpi.so"}))

@@ -83,7 +83,7 @@ def test_flags_and_their_resolved_job_equal_python(mpizo, flags, keywords):
         ("--noise none --sigma 1", "Remove --sigma"),
         ("--noise gausian", "Did you mean 'gaussian'"),
         ("--sigma -1", "--sigma"),
-        ("--timeout 3", "Remove --timeout"),
+        ("--timeout 0", "timeout"),
         ("--graph rign", "Did you mean 'ring'"),
         ("--graph gone.gml", "does not exist"),
         ("--max-time 10:30", "HH:MM:SS"),

@@ -118,6 +118,8 @@ def test_an_objective_may_change_folder_and_streams_and_fork(tmp_path):
         "    sys.stdout = open(os.devnull, 'w')\n"
         "    def f(x):\n"
         "        assert child(lambda: sys.exit(3)) == 3\n"
+        "        warn = lambda: (signal.raise_signal(signal.SIGUSR1), os._exit(0))\n"
+        "        assert child(warn) == -signal.SIGUSR1\n"
         "        return x @ x\n"
         "    return f\n"
     )

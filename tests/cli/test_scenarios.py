@@ -104,6 +104,7 @@ def test_a_factory_gets_its_row_and_all_rows_run_with_no_launcher(mpizo, paramet
     Path("sites.py").write_text(FACTORY.format(parameters))
     summary = finished(mpizo(f"run --factory sites.py:make {FLAGS} --out a"))
     assert result("a")["x"] == pytest.approx([2], abs=0.05)
+    assert result("a")["nodes"] == ["north", "south", "west"]
     assert "run again with --out" in summary
 
 

@@ -92,7 +92,8 @@ def test_a_program_can_start_its_own_mpiexec(tmp_path):
         "if MPI.COMM_WORLD.rank == 0: print(MPI.COMM_WORLD.size, os.environ['OMPI_CC'], sep='')"
     )
     own = {"OMPI_CC": "7", "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    own |= {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe", "TMPDIR": str(tmp_path)}
-    flags = ["--command", f"{launch.MPIEXEC} -n 2 {sys.executable} sim.py {{x}}", "--x0=0"]
+    own |= {"TMPDIR": str(tmp_path)}
+    inner = f"{launch.MPIEXEC} {'--oversubscribe' * launch.is_open_mpi()}"
+    flags = ["--command", f"{inner} -n 2 {sys.executable} sim.py {{x}}", "--x0=0"]
     done = launch.run(2, "-m", "mpizo.run", *flags, "--check", cwd=tmp_path, env=own)
     assert "The mean value at the start is 27." in done.stdout, done.stdout + done.stderr

@@ -104,6 +104,7 @@ def test_an_output_left_by_a_trial_is_refused(tmp_path, argument):
     [
         ("echo $1 >> $2", "old.txt", False, True),
         ("echo $1 >> $2", "old.log", False, False),
+        ("touch -t 200101010000 $2", "old.log", False, False),
         ("echo $1 > $2", "old.log", False, True),
         ("echo $1 > $2", "{base}/new.txt", False, True),
         ("echo $1 > $2/new.txt", "results", False, True),
