@@ -1,14 +1,21 @@
 """The examples in docs/examples, run as their page says and checked against another solver."""
 
+import csv
+import itertools
+import os
 import runpy
+import shutil
 
 import numpy as np
+import pytest
 from scipy.optimize import least_squares
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
 
+from mpizo.storage.queries import read_log
 from mpizo.storage.records import read_run
+from tests.benchmarks.ngspice import circuit
 from tests.mpi.launch import ROOT, run
 
 EXAMPLES = ROOT / "docs/examples"
@@ -39,3 +46,28 @@ def test_uneven_shares_give_the_model_of_the_pooled_data(tmp_path):
 
     found = answer(tmp_path, None, "logistic", "--simulate", 16)
     assert loss(found) - loss(best) < 0.02 * (loss(0 * best) - loss(best))
+
+
+def test_simopts_inventory_rule_is_as_cheap_as_the_best_of_a_grid(tmp_path):
+    pytest.importorskip("simopt")
+    make = runpy.run_path(EXAMPLES / "inventory/inventory.py")["make"]
+    with (EXAMPLES / "inventory/warehouses.csv").open() as file:
+        warehouses = [make(row) for row in csv.DictReader(file)]
+
+    def cost(x):
+        return np.mean([f(x, 4 * k + i) for k in range(25) for i, f in enumerate(warehouses)])
+
+    found = answer(tmp_path, 4, "inventory", "--seeds", "common")
+    least = min(map(cost, itertools.product((350, 450, 550), (30, 100, 250))))
+    assert cost(found) - least < 0.05 * (cost((900, 600)) - least)
+
+
+def test_ngspice_tunes_the_filter_as_circuit_theory_confirms(tmp_path):
+    if not shutil.which("ngspice"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("ngspice is not installed")
+    found = answer(tmp_path, 4, "filter", "--budget", 120, "--seed", 0)
+    start = circuit.mean_cost([1e-9, 1e-5, 1e-9, 1e-5, 1e-9])
+    assert circuit.mean_cost(found) < 0.1 * start
+    log = read_log(tmp_path, 1)
+    theory = circuit.corner_costs(log["x"], circuit.corners()[1])
+    assert np.median(log["value"] / theory) == pytest.approx(1, abs=0.05)
