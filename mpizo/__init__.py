@@ -16,6 +16,8 @@ with _importing():
 _keep_old_names()
 
 if _typing.TYPE_CHECKING:
+    from mpizo.adapters.optimizer import Optimizer
+    from mpizo.adapters.scipy import scipy_method
     from mpizo.domains import Ball, Box, HalfSpace, Intersection, Simplex
     from mpizo.methods.paper import Kernel, KernelTwoPoint, KieferWolfowitz, TwoPoint
 
@@ -32,18 +34,21 @@ __all__ = [
     "KernelTwoPoint",
     "KieferWolfowitz",
     "Noise",
+    "Optimizer",
     "Result",
     "Simplex",
     "TwoPoint",
     "minimize",
+    "scipy_method",
     "simulate",
 ]
+_ON_FIRST_USE = ("methods.paper", "domains", "adapters.optimizer", "adapters.scipy")
 
 
 def __getattr__(name: str) -> object:
-    """Load the feasible sets and the paper's methods on first use. Every rank pays for imports."""
-    for module in ("mpizo.methods.paper", "mpizo.domains") if name in __all__ else ():
-        if found := getattr(_importlib.import_module(module), name, None):
+    """Load the less common names on first use. Every rank pays for imports."""
+    for module in _ON_FIRST_USE if name in __all__ else ():
+        if found := getattr(_importlib.import_module(f"mpizo.{module}"), name, None):
             return found
     raise AttributeError(f"module 'mpizo' has no attribute {name!r}")
 

@@ -4,13 +4,12 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from mpizo.basics.arrays import Floats
 from mpizo.basics.files import holding
 from mpizo.engine.session import Session
-from mpizo.engine.settings import CHECKPOINT_SECONDS, RETRIES, Settings
+from mpizo.engine.settings import CHECKPOINT_SECONDS, RETRIES, Settings, folder_of
 from mpizo.engine.stopping import Stop
 from mpizo.errors import InputError
 from mpizo.methods.base import Method
@@ -174,10 +173,10 @@ def _run(objectives: Sequence[Objective], settings: Settings, world: World) -> R
                     raise InputError(
                         f"Agent {agent}'s objective must be a function; got {f!r:.80}."
                     )
-            if isinstance(settings.checkpoint, str | os.PathLike) and settings.checkpoint:
+            if folder := folder_of(settings):
                 stack.enter_context(stop.on_signals())
                 if world.rank == 0:
-                    stack.enter_context(holding(Path(settings.checkpoint)))
+                    stack.enter_context(holding(folder))
 
         world.together(prepare)
         return Session(settings, world).run(objectives, stop).result

@@ -161,6 +161,20 @@ class Recorded:
         return self.values[-1]
 
 
+def drive(optimizer, f, batches=math.inf):
+    """Answer an optimizer's queries until it is done, or for so many batches."""
+    while batches > 0 and not optimizer.done:
+        points, seeds = optimizer.ask(), optimizer.seeds
+        optimizer.tell(list(map(f, points) if seeds is None else map(f, points, seeds.tolist())))
+        batches -= 1
+    return optimizer
+
+
+def seeded(f):
+    """Return `f` with noise that its seed decides."""
+    return lambda x, seed: f(x) + seed % 1009 / 1e4
+
+
 def stop_at(step):
     """Return a callback that stops the run after `step`."""
     return lambda intermediate_result: intermediate_result.nit >= step

@@ -10,7 +10,15 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 @pytest.mark.parametrize(
     "page",
-    ["method.md", "python.md", "checkpoints.md", "auto.md", "architecture.md", "../README.md"],
+    [
+        "method.md",
+        "python.md",
+        "adapters.md",
+        "checkpoints.md",
+        "auto.md",
+        "architecture.md",
+        "../README.md",
+    ],
 )
 def test_snippets(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

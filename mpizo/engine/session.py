@@ -116,8 +116,13 @@ class Session:
                     )
         return Gossip(rounds, settings.drop, seed), self._found is not None
 
-    def run(self, objectives: Sequence[Objective], stop: Stop) -> Outcome:
-        """Minimise the mean of the objectives, one for each agent of this process."""
+    def run(
+        self, objectives: Sequence[Objective], stop: Stop, caller: Executor | None = None
+    ) -> Outcome:
+        """Minimise the mean of the objectives, one for each agent of this process.
+
+        With a `caller`, that answers the queries in their place.
+        """
         world, checked, seed = self._world, self._checked, self.gossip.seed
         settings, space = checked.settings, checked.space
         cost = checked.method._cost(space.dim)
@@ -143,7 +148,7 @@ class Session:
             log = QueryLog(
                 checked.folder if settings.log_queries else None, world.local, space.names
             )
-            calls = world.together(lambda: self._calls(objectives, log, stack))
+            calls = world.together(lambda: self._calls(objectives, caller, log, stack))
             oracle = Oracle(objectives, world.local, space, terms, calls)
             context = Context(
                 space, oracle, network, seed, (settings.budget - reserve) // cost, lattice
@@ -156,7 +161,9 @@ class Session:
                 state, version = world.deal(self._portion)
                 world.together(lambda: supervisor.resume(state, version))
                 self._found = None
-            log.open(self.resumed, oracle.fail)
+            log.open(self.resumed, oracle.fail, mendable=caller is None)
+            if caller is not None:
+                supervisor.hand_over()
             if checked.folder is not None:
                 supervisor.save = self._saver(network.outline.hub if world.processes > 1 else 0)
             if settings.progress and world.rank == 0:
@@ -168,7 +175,7 @@ class Session:
 
             descend(supervisor.t, supervisor.x, solver, context, supervisor)
 
-            if self.resumed and supervisor.idle and not settings.identity:
+            if self.resumed and supervisor.idle and not (settings.identity or caller):
                 # Nothing tells whether the objective is still the one that was minimised.
                 done = "met this tol" if supervisor.converged else "spent this budget"
                 self._notes.append(
@@ -187,12 +194,16 @@ class Session:
             return conclude(supervisor, solver, context, world, self._topology, self._notes)
 
     def _calls(
-        self, objectives: Sequence[Objective], log: QueryLog, stack: ExitStack
+        self,
+        objectives: Sequence[Objective],
+        caller: Executor | None,
+        log: QueryLog,
+        stack: ExitStack,
     ) -> Calls | None:
         """Return what makes the calls, unless the gateway can simply make them itself."""
         settings, world = self._checked.settings, self._world
         vectorized = bool(settings.vectorized)
-        executor: Executor = Inline(objectives, vectorized)
+        executor = caller or Inline(objectives, vectorized)
         if settings.workers not in (None, 1) or settings.timeout is not None:
             from mpizo.workers import start_workers
 
@@ -200,7 +211,7 @@ class Session:
                 start_workers(objectives, settings.workers, settings.timeout, vectorized, world)
             )
             self._notes += notes
-        elif log.folder is None:
+        elif log.folder is None and caller is None:
             return None
         return Calls(executor, None if log.folder is None else log, vectorized)
 
@@ -209,9 +220,8 @@ class Session:
         if outcome is not None and self._store is not None:
             from mpizo.storage.records import write_live
 
-            with suppress(
-                OSError
-            ):  # The next checkpoint will tell, and the run needs none of this.
+            # The next checkpoint will tell, and the run needs none of this.
+            with suppress(OSError):
                 write_live(self._store.folder, outcome)
 
     def _portion(self, agents: range) -> tuple[State, int]:

@@ -177,6 +177,12 @@ def check(given: Settings) -> Checked:
     )
 
 
+def folder_of(settings: Settings) -> Path | None:
+    """Return the checkpoint folder of settings not yet checked, if they name a usable one."""
+    given = settings.checkpoint
+    return Path(given).absolute() if isinstance(given, str | os.PathLike) and given else None
+
+
 def require_alike(ranks: Sequence[Mapping[str, str]]) -> None:
     """Refuse settings that differ between ranks."""
     for rank, theirs in enumerate(ranks):

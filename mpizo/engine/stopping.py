@@ -38,15 +38,17 @@ class Reason(enum.IntEnum):
 
     NONE = 0
     CALLBACK = 1
-    TIME = 2
-    SIGUSR1 = 3
-    SIGTERM = 4
-    SIGINT = 5
+    CLOSE = 2
+    TIME = 3
+    SIGUSR1 = 4
+    SIGTERM = 5
+    SIGINT = 6
 
     @property
     def phrase(self) -> str:
         phrases = {
             "CALLBACK": "by the callback",
+            "CLOSE": "by close()",
             "TIME": "at the time limit",
             "SIGINT": "by Ctrl-C",
         }

@@ -76,7 +76,14 @@ class Supervisor(Stateful):
         self._interval = 0
         self._fallback: tuple[State, Callable[[], None]] | None = None
         self._conferred = self._saved = time.monotonic()
+        self._stepwise = False
         stop.on_request = self._abandon_step
+
+    def hand_over(self) -> None:
+        """Get ready for a caller who makes the queries, and may leave at any of them."""
+        self._stepwise = True
+        # A process for each batch never lives to see a checkpoint fall due.
+        self._saved = -np.inf
 
     def _abandon_step(self) -> None:
         """Make no more queries in this step, if there is a state to go back to."""
@@ -116,7 +123,7 @@ class Supervisor(Stateful):
             oracle.halted,
             self._stop.reason,
             now - self._saved >= self._settings.checkpoint_every,
-            self._callback is not None,
+            self._callback is not None or self._stepwise,
             oracle.calls.max(),
             -oracle.room().min(),
             self._falls_short(t),
@@ -244,7 +251,7 @@ class Supervisor(Stateful):
         if watched:
             self._interval = 1
         self._next = self.t + self._interval
-        if pace * self._interval >= _WORTH_A_COPY_SECONDS:
+        if self._stepwise or pace * self._interval >= _WORTH_A_COPY_SECONDS:
             # With a state to go back to, a stop need not wait for a slow or stuck query.
             self._fallback = capture(self.parts), self.history.bookmark()
             self._abandon_step()
@@ -273,12 +280,15 @@ def _next_test(t: int) -> int:
     return (t | (1 << max(0, t.bit_length() - 5)) - 1) + 1
 
 
-def _adapt(callback: Callable[..., object]) -> Callable[[Intermediate], object]:
-    """Follow SciPy: a callback gets the iterate, unless it asks for `intermediate_result`."""
+def wants_intermediate_result(callback: Callable[..., object]) -> bool:
+    """Follow SciPy: a callback gets the iterate, unless its one parameter has this name."""
     try:
-        wants_all = list(inspect.signature(callback).parameters) == ["intermediate_result"]
+        return list(inspect.signature(callback).parameters) == ["intermediate_result"]
     except (TypeError, ValueError):
-        wants_all = False
-    if wants_all:
+        return False
+
+
+def _adapt(callback: Callable[..., object]) -> Callable[[Intermediate], object]:
+    if wants_intermediate_result(callback):
         return lambda now: callback(intermediate_result=now)
     return lambda now: callback(now.x)

@@ -74,6 +74,13 @@ class MpiWorld(World):
         rank, message = next((i, text) for i, text in enumerate(refusals) if text)
         raise AgreedError(message if rank == 0 else f"On rank {rank}: {message}")
 
+    def require_threads(self) -> None:
+        if any(self.exchange(MPI.Query_thread() < MPI.THREAD_SERIALIZED)):
+            raise AgreedError(
+                "Optimizer calls MPI from a thread of its own. Start MPI with the thread level "
+                "'serialized' or 'multiple', which is mpi4py's default."
+            )
+
     @contextmanager
     def guard(self, last_words: Callable[[int, str], None] | None = None) -> Iterator[None]:
         outermost, own_pid = not self._guarded, os.getpid()

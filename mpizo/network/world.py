@@ -64,6 +64,9 @@ class World:
         """Return `work()` on rank 0 and None elsewhere. If it refuses its input, all raise."""
         return self.together(lambda: work() if self.rank == 0 else None)
 
+    def require_threads(self) -> None:
+        """Refuse to go on if only the main thread may talk to the other processes."""
+
     @contextmanager
     def guard(self, last_words: Callable[[int, str], None] | None = None) -> Iterator[None]:
         """End the whole job if this process alone fails, after `last_words(status, message)`.

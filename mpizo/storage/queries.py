@@ -64,9 +64,12 @@ class QueryLog(Stateful):
         self.last = np.zeros(len(agents), int)
         self._found: dict[tuple[Any, ...], deque[_Line]] = defaultdict(deque)
 
-    def open(self, resumed: bool, fail: Callable[[str], None]) -> None:
-        """Get ready to add lines, and take in those that the checkpoint does not account for."""
-        self._fail, self._count = fail, self.last.tolist()
+    def open(self, resumed: bool, fail: Callable[[str], None], *, mendable: bool) -> None:
+        """Get ready to add lines, and take in those that the checkpoint does not account for.
+
+        If the objective is `mendable`, the last calls are made again where they show a breakdown.
+        """
+        self._fail, self._count, self._mendable = fail, self.last.tolist(), mendable
         for i in range(len(self._agents)) if self.folder is not None else ():
             path = self._path(i)
             try:
@@ -87,7 +90,7 @@ class QueryLog(Stateful):
             lines = [line for line in _lines(path) if line.query > self.last[i] and line.is_sound()]
             lines.sort(key=lambda line: line.query)
             self._count[i] = lines[-1].query if lines else self._count[i]
-            for line in lines[: len(lines) - _breakdown(lines)]:
+            for line in lines[: len(lines) - self._mendable * _breakdown(lines)]:
                 self._found[i, line.step, line.seed, *line.point].append(line)
         if resumed and ours:
             _end_last_line(path, len(self._header))

@@ -1,0 +1,126 @@
+"""Ask and tell."""
+
+import time
+import weakref
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mpizo.adapters.handover import Handover
+from mpizo.adapters.keywords import require_known
+from mpizo.basics.arrays import Floats, Ints
+from mpizo.engine.settings import Settings, folder_of
+from mpizo.errors import InputError
+from mpizo.network.launcher import join_world
+from mpizo.network.world import World
+from mpizo.oracle.calls import Query, Reply
+from mpizo.oracle.values import as_values
+from mpizo.result import Result
+from mpizo.storage.asked import note_asked, was_asked
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_ABOUT_CALLS = ("vectorized", "workers", "timeout")
+_in_folder: "weakref.WeakValueDictionary[Path, Handover]" = weakref.WeakValueDictionary()
+
+
+class Optimizer:
+    """The run of `minimize`, with the caller making the queries. Make one on every rank.
+
+    It takes the keywords of `minimize` but for `vectorized`, `workers` and `timeout`. With a
+    `checkpoint` folder the process may end at any time: the same call then continues the run, and
+    takes the values for points that the earlier process asked for.
+
+    >>> optimizer = Optimizer([0], budget=200, seed=0)
+    >>> while not optimizer.done:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell((points[:, 0] - 3) ** 2)
+    >>> print(optimizer.result().x.round(3))
+    [3.]
+    """
+
+    def __init__(self, x0: "ArrayLike", *, budget: int, comm: Any = None, **options: Any) -> None:
+        for name in options.keys() & _ABOUT_CALLS:
+            raise InputError(
+                f"Optimizer takes no {name}, since you make the queries. Leave it out."
+            )
+        require_known(options, _ABOUT_CALLS)
+        settings, world = self._prepare(Settings(x0, budget, **options), comm)
+        world.require_threads()
+        self._folder, self._agent = folder_of(settings), world.rank
+        self._asked_at: float | None = None
+        key = self._folder and self._folder.resolve()
+        # As when a notebook's cell runs again: the old one lives on until the new one is made.
+        if key and (earlier := _in_folder.pop(key, None)):
+            earlier.drop()
+        self._run = Handover(replace(settings, log_queries=bool(key)), world)
+        weakref.finalize(self, self._run.drop)
+        if key:
+            _in_folder[key] = self._run
+        self._run.wait()
+
+    def _prepare(self, settings: Settings, comm: Any) -> tuple[Settings, World]:
+        return settings, join_world(comm)
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended, so that `result` is ready."""
+        return isinstance(self._run.wait(), Result)
+
+    @property
+    def seeds(self) -> Ints | None:
+        """With the keyword `seeds`, one for each of the points that `ask` returns."""
+        seeds = [query.seed for query in self._queries()]
+        return None if seeds[0] is None else np.array(seeds)
+
+    def ask(self) -> Floats:
+        """Return the points to query, a row each. They stay the same until `tell`."""
+        queries = self._queries()
+        if self._asked_at is None:
+            if self._folder is not None:
+                note_asked(self._folder, self._agent, queries)
+            self._asked_at = time.perf_counter()
+        return np.array([query.point for query in queries])
+
+    def tell(self, values: "ArrayLike") -> None:
+        """Take a value for each point, in their order; NaN for a query that failed.
+
+        On several ranks this may wait for the others to tell theirs.
+        """
+        queries, now = self._queries(), time.perf_counter()
+        if self._asked_at is None and not (
+            self._folder is not None and was_asked(self._folder, self._agent, queries)
+        ):
+            raise InputError(
+                "No points are waiting for values; these may have been told already. Call ask."
+            )
+        try:
+            told = as_values(values, len(queries), vectorized=True).tolist()
+        except InputError:
+            raise InputError(
+                f"tell needs {len(queries)} real numbers, one for each point of ask, with NaN for "
+                f"a failed query; got {values!r:.80}."
+            ) from None
+        seconds = (now - (self._asked_at or now)) / len(queries)
+        self._asked_at = None
+        self._run.answer([Reply(value, seconds) for value in told])
+
+    def result(self) -> Result:
+        """Return what `minimize` would have returned."""
+        if not isinstance(result := self._run.wait(), Result):
+            raise InputError(
+                "The run has not ended. Ask and tell until done, or call close to end it early."
+            )
+        return replace(result, x_local=result.x_local[0])
+
+    def close(self) -> None:
+        """Stop the run on all ranks, if it has not ended. The result then has status 75."""
+        self._run.stop()
+
+    def _queries(self) -> list[Query]:
+        if isinstance(queries := self._run.wait(), Result):
+            raise InputError("The run has ended, so it needs no more values. Call result.")
+        return queries

@@ -1,0 +1,66 @@
+"""mpizo as a custom method of `scipy.optimize.minimize`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from mpizo.adapters.keywords import require_known
+from mpizo.api import minimize
+from mpizo.engine.supervisor import wants_intermediate_result
+from mpizo.errors import InputError
+from mpizo.oracle.values import Objective
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from scipy.optimize import OptimizeResult
+
+
+def scipy_method(
+    fun: Objective,
+    x0: "ArrayLike",
+    args: tuple[Any, ...] = (),
+    *,
+    constraints: Any = (),
+    callback: Callable[..., object] | None = None,
+    **options: Any,
+) -> "OptimizeResult":
+    """Run `minimize`, with its keywords as `options`. The result has all the fields of `Result`.
+
+    >>> from scipy import optimize
+    >>> f = lambda x, centre: (x[0] - centre) ** 2
+    >>> options = {"budget": 200, "seed": 0}
+    >>> print(optimize.minimize(f, [0], args=3, method=scipy_method, options=options).x.round(3))
+    [3.]
+    """
+    # SciPy passes on all of its parameters, with None for those that were not given.
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in sorted(options.keys() & {"jac", "hess", "hessp"}):
+        raise InputError(f"mpizo uses no derivatives, so it cannot honour {name}. Leave it out.")
+    if constraints:
+        raise InputError(
+            "mpizo cannot honour constraints. Give bounds, or a convex set as "
+            "options={'domain': ...}."
+        )
+    if "budget" not in options:
+        raise InputError("Give the most calls of the objective as options={'budget': ...}.")
+    require_known(options)
+
+    def report(intermediate_result: object) -> object:
+        assert callback is not None
+        return callback(intermediate_result=_for_scipy(intermediate_result))
+
+    whole = callback is not None and wants_intermediate_result(callback)
+    f = partial(_with_arguments, fun, args) if args else fun
+    return _for_scipy(minimize(f, x0, callback=report if whole else callback, **options))
+
+
+def _for_scipy(record: object) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult
+
+    result = OptimizeResult()
+    result.update(vars(record))
+    return result
+
+
+def _with_arguments(fun: Objective, args: tuple[Any, ...], *point_and_seed: Any) -> Any:
+    return fun(*point_and_seed, *args)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+import mpizo
+from tests.runs import PAPER, Checking, assert_same
+
+OPTIONS = {"budget": 400, "seed": 0}
+
+
+def f(x, centre=1.0, floor=0.0):
+    return np.sum((x - centre) ** 2) + floor
+
+
+def run(options=OPTIONS, **keywords):
+    return optimize.minimize(f, [0, 0], method=mpizo.scipy_method, options=options, **keywords)
+
+
+@pytest.mark.parametrize("bounds", [[(None, 2), (-1, 5)], optimize.Bounds([-np.inf, -1], [2, 5])])
+def test_it_makes_the_run_of_minimize_with_args_and_bounds(bounds):
+    result = run(args=(3, 7), bounds=bounds)
+    assert isinstance(result, optimize.OptimizeResult)
+    assert "success: True" in repr(result)
+    assert result.x == pytest.approx([2, 3], abs=1e-2)
+    expected = mpizo.minimize(lambda x: f(x, 3, 7), [0, 0], bounds=bounds, **OPTIONS)
+    assert_same(mpizo.Result(**result), expected)
+
+
+def test_tol_ends_the_run():
+    result = run(OPTIONS | {"method": Checking()}, tol=1e-3)
+    assert result.success
+    assert result.nfev < 200
+    assert 1e-4 < f(result.x) < 1e-3
+
+
+def test_both_kinds_of_callback():
+    def stop(intermediate_result):
+        assert isinstance(intermediate_result, optimize.OptimizeResult)
+        if intermediate_result["nit"] == 3:
+            raise StopIteration
+
+    options, seen = OPTIONS | {"method": PAPER["kernel"]}, []
+    stopped = run(options, callback=stop)
+    assert (stopped.nit, stopped.success) == (3, False)
+    assert run(options, callback=seen.append).nit == len(seen)
+    assert (seen[2] == stopped.x_last).all()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"constraints": {"type": "ineq", "fun": f}}, "constraints"),
+        ({"constraints": optimize.LinearConstraint([1, 1], 0, 1)}, "constraints"),
+        ({"jac": lambda x: x}, "jac"),
+        ({"hess": optimize.BFGS()}, "hess"),
+        ({"options": {"maxiter": 5}}, "budget"),
+        ({"options": OPTIONS | {"maxiter": 5}}, "Unknown option 'maxiter'"),
+    ],
+)
+def test_what_it_cannot_honour_is_refused(keywords, words):
+    with pytest.raises(mpizo.InputError, match=words):
+        run(**keywords)
