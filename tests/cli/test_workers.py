@@ -14,11 +14,13 @@ from tests.mpi.launch import Job
 from tests.programs.processes import wait_for, working_in
 
 FLAGS = "--x0 0,0,0 --method kernel --alpha 2 --budget 60 --seed 0"
-# It notes its call, and passes the value through a file with a fixed name.
+# It notes its call, and passes the value through a file with a fixed name. It stalls once the calls
+# outnumber those that calls.log.most allows, so that a run cannot end before a test has killed it.
 MODEL = """
 echo {site} {seed} {x} >> "$1"
 awk 'BEGIN { printf "%.17g", ({x[0]} - {centre})^2 + ({x[1]})^2 + {seed} % 3 }' > cost.txt
 sleep 0.01
+[ ! -e "$1.most" ] || [ $(wc -l < "$1") -le $(cat "$1.most") ] || sleep 300
 """
 
 
@@ -94,8 +96,10 @@ def test_a_job_killed_at_random_repeats_only_the_calls_in_flight(mpizo, job, ran
     expected = calls.read_text().splitlines()
     calls.write_text("")
     flags = ["-m", "mpizo.run", *job.split(), "--workers", workers, "--out", "a", "--resume"]
-    moments = sorted(random.Random(workers).sample(range(1, 90), 2))
+    rng, most = random.Random(workers), Path("calls.log.most")
+    moments = [rng.randrange(1, 40), rng.randrange(60, 100)]
     for moment in moments:
+        most.write_text(str(moment + 10))
         with Job(ranks, *flags) as running:
             running.until(lambda n=moment: calls.read_text().count("\n") >= n)
             for pid, text in working_in(Path.cwd()).items():
@@ -104,6 +108,7 @@ def test_a_job_killed_at_random_repeats_only_the_calls_in_flight(mpizo, job, ran
                         os.kill(pid, signal.SIGKILL)
             assert running.finish().returncode != 0
         wait_for(lambda: not working_in(Path.cwd()), "the programs to end", 20)
+    most.unlink()
     finished(mpizo(f"run {job} --out a --resume"))
     made = Counter(calls.read_text().splitlines())
     assert result("a") == result("unbroken")

@@ -13,6 +13,8 @@ import numpy as np
 import mpizo
 from mpizo.network import waiting
 
+DRAFTS = ".checkpoint.npz.*.draft"
+
 
 def objective(rank):
     """Return a bowl that fails on about one point in fifty."""
@@ -52,7 +54,7 @@ def die_while_writing(stage, after):
     real_sync, real_replace, writes = os.fsync, Path.replace, []
 
     def sync(descriptor):
-        if os.fstat(descriptor).st_size and Path("run/.checkpoint.npz.draft").exists():
+        if os.fstat(descriptor).st_size and any(Path("run").glob(DRAFTS)):
             writes.append(descriptor)
             if stage == "data" and len(writes) > after:
                 os.ftruncate(descriptor, os.fstat(descriptor).st_size // 2)
@@ -65,6 +67,17 @@ def die_while_writing(stage, after):
         return real_replace(source, target)
 
     os.fsync, Path.replace = sync, replace
+
+
+def fill_the_disk():
+    real_open = Path.open
+
+    def open_full(path, *arguments, **options):
+        if path.match(DRAFTS):
+            path.symlink_to("/dev/full")
+        return real_open(path, *arguments, **options)
+
+    Path.open = open_full
 
 
 def main(mishap=None, where="objective", victim=1, after=0, pause=0, run=None, options=None):
@@ -84,8 +97,7 @@ def main(mishap=None, where="objective", victim=1, after=0, pause=0, run=None, o
         die_while_writing(where, after)
         callback = id  # With a callback, every step can be saved.
     if strike("disk", rank):
-        Path("run").mkdir(exist_ok=True)
-        Path("run/.checkpoint.npz.draft").symlink_to("/dev/full")
+        fill_the_disk()
     waiting.FIRST_NOTICE_SECONDS = 1
 
     def f(x):
