@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.cli.support import KERNEL, finished, refused, result
-from tests.mpi.launch import Job, environment, run
+from tests.mpi.launch import WITH_PLOTS, Job, environment, run
 
 RUN = ["-m", "mpizo.run"]
 OWN = f"--factory model.py:make --x0 -1,2 --sigma 0.1 --graph path --seed 0 {KERNEL}"
@@ -41,10 +41,10 @@ def test_ranks_stop_on_a_signal_and_resume_to_the_simulated_result(mpizo):
 
 def test_a_run_writes_its_report_and_does_not_depend_on_it(tmp_path):
     flags = [*RUN, "--budget", 100, "--out", "a", "--resume"]
-    finished(run(None, *flags, cwd=tmp_path))
+    finished(run(None, *flags, cwd=tmp_path, env=WITH_PLOTS))
     assert (tmp_path / "a/report.html").exists()
     (tmp_path / "matplotlib.py").write_text("raise ImportError('a broken install')")
-    done = run(None, *flags, cwd=tmp_path)
+    done = run(None, *flags, cwd=tmp_path, env=WITH_PLOTS)
     finished(done)
     assert "report.html was not written" in done.stderr
 
@@ -129,7 +129,7 @@ def test_an_objective_may_change_folder_and_streams_and_fork(tmp_path):
 
 
 def test_a_run_imports_nothing_heavy():
-    done = run(2, "-X", "importtime", *RUN, "--budget", 200)
+    done = run(2, "-X", "importtime", *RUN, "--budget", 200, env=WITH_PLOTS)
     finished(done)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "mpizo.engine.session" in imported

@@ -14,6 +14,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
+WITH_PLOTS = {"PYTHONPATH": str(ROOT)}
+_NO_PLOTS = os.pathsep.join(map(str, (ROOT, Path(__file__).with_name("no_plots"))))
 _INHERITED = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPIR_", "MV2_", "SLURM_")
 
 
@@ -29,9 +31,12 @@ def is_open_mpi():
 
 
 def environment(changes=None):
-    """Return the variables for a new job. A change to None removes one."""
+    """Return the variables for a new job. A change to None removes one.
+
+    The job lacks Matplotlib, unless the changes include `WITH_PLOTS`.
+    """
     variables = {k: v for k, v in os.environ.items() if not k.startswith(_INHERITED)}
-    variables |= {"PYTHONPATH": str(ROOT), **(changes or {})}
+    variables |= {"PYTHONPATH": _NO_PLOTS, **(changes or {})}
     return {name: value for name, value in variables.items() if value is not None}
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mpizo
 from tests.mpi import launch
 from tests.programs.processes import wait_for, working_in
 
@@ -18,9 +19,10 @@ RANKS, DIM = 4, 16  # In few dimensions, the ratio of two runs' errors is largel
 # Agent i's bowl is centred on i in every variable. Seeds are uniform, so their low digits choose
 # the faults and their high digits are the noise.
 FLAKY = """\
-agent=$1 seed=$2 faults=$3; shift 3
+ulimit -c 0
+agent=$1 seed=$2; shift 2
 fault=$((seed % 60))
-if [ $fault -lt $faults ]; then
+if [ $fault -lt 3 ]; then
     echo $fault >> faults
     case $fault in
     0) echo 0; kill -SEGV $$ ;;
@@ -35,26 +37,31 @@ exec awk -v c=$agent -v seed=$seed -v x="$*" 'BEGIN {
 """
 
 
-def flaky_run(folder, faults):
-    (folder / "sim.sh").write_text("ulimit -c 0\n" + FLAKY)
-    flags = ["--command", f"sh sim.sh {{agent}} {{seed}} {faults} {{x}}", "--timeout=0.5"]
-    flags += ["--x0=-2", f"--dim={DIM}", "--lower=-5", "--upper=5", "--budget=600", "--seed=0"]
-    done = launch.run(RANKS, "-m", "mpizo.run", *flags, f"--out={faults}", cwd=folder, seconds=140)
-    assert done.returncode == 0, done.stderr
-    assert not working_in(folder)
-    result = json.loads((folder / f"{faults}/result.json").read_text())
-    return done, result, np.sum((np.array(result["x"]) - (RANKS - 1) / 2) ** 2)
+def error_of(x):
+    return np.sum((np.array(x) - (RANKS - 1) / 2) ** 2)
+
+
+def error_without_faults():
+    bowls = [lambda x, s, c=c: np.sum((x - c) ** 2) + 4 * (s / 2**31 - 0.5) for c in range(RANKS)]
+    options = {"bounds": (-5, 5), "budget": 600, "seed": 0, "seeds": "fresh"}
+    return error_of(mpizo.simulate(bowls, [-2] * DIM, **options).x)
 
 
 @pytest.mark.timeout(300)
 def test_one_query_in_twenty_crashes_hangs_or_returns_nan(tmp_path):
-    *_, clean_error = flaky_run(tmp_path, 0)
-    done, result, error = flaky_run(tmp_path, 3)
+    (tmp_path / "sim.sh").write_text(FLAKY)
+    flags = ["--command", "sh sim.sh {agent} {seed} {x}", "--timeout=0.5", "--out=out"]
+    flags += ["--x0=-2", f"--dim={DIM}", "--lower=-5", "--upper=5", "--budget=600", "--seed=0"]
+    done = launch.run(RANKS, "-m", "mpizo.run", *flags, cwd=tmp_path, seconds=280)
+    assert done.returncode == 0, done.stderr
+    assert not working_in(tmp_path)
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    clean_error = error_without_faults()
     assert clean_error < 0.01
-    assert error < 3 * clean_error
+    assert error_of(result["x"]) < 3 * clean_error
     assert result["nfev"] <= 600
 
-    faults = "".join(path.read_text() for path in tmp_path.glob("3/work/*/faults")).split()
+    faults = "".join(path.read_text() for path in tmp_path.glob("out/work/*/faults")).split()
     assert set(faults) == {"0", "1", "2"}
     assert len(faults) == pytest.approx(0.05 * RANKS * 600, rel=0.3)
     # On a busy machine a sound query may time out too.

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.cli.support import contents, finished, refused
-from tests.mpi.launch import run
+from tests.mpi.launch import WITH_PLOTS, run
 from tests.report.support import Page, sample
 
 
@@ -47,7 +47,6 @@ def test_bad_input_is_refused_and_nothing_changes(mpizo, line, words):
 
 def test_without_matplotlib_it_names_the_extra(tmp_path):
     sample(tmp_path / "a")
-    (tmp_path / "matplotlib.py").write_text("raise ModuleNotFoundError('absent')")
     refused(run(None, "-m", "mpizo", "report", "a", cwd=tmp_path), "Matplotlib", ".[plot]")
 
 
@@ -60,5 +59,5 @@ def test_it_imports_no_mpi_or_pyplot_and_ignores_the_users_style(tmp_path):
         "report.command.main(['a'], standalone_mode=False)\n"
         "assert not {'mpi4py.MPI', 'matplotlib.pyplot'} & {*sys.modules}"
     )
-    finished(run(None, "-c", code, cwd=tmp_path))
+    finished(run(None, "-c", code, cwd=tmp_path, env=WITH_PLOTS))
     assert "queries an agent</text>" in Page(tmp_path / "a/report.html").source

@@ -90,7 +90,6 @@ def test_bad_input_is_refused_before_any_work(mpizo, line, words):
 
 
 def test_ranks_give_the_numbers_of_one_process_that_has_no_mpi(tmp_path):
-    (tmp_path / "matplotlib.py").write_text("raise ImportError")
     flags = ["-m", "mpizo", "study", "local", "--quick", "--trials", 4, "--out"]
     no_mpi = {"MPI4PY_LIBMPI": str(tmp_path / "absent.so")}
     alone = finished(run(None, *flags, "a", cwd=tmp_path, env=no_mpi))
