@@ -24,7 +24,7 @@ command = "sh sim.sh {x} {agent} {seed}"
 x0 = [0, 0]
 method = "kernel"
 alpha = 2
-budget = 240
+budget = 120
 seed = 1
 checkpoint_every = 0
 """
