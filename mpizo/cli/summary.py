@@ -59,13 +59,14 @@ def _variables(result: Result, integer: list[bool], *, whole: bool) -> list[str]
     width = min(40, max(map(len, names)))
     lines = []
     for j, name in enumerate(names):
-        spread = 0.0 if result.stderr is None else result.stderr[j]
+        spread = 0.0 if result.stderr is None or result.status == FAILED else result.stderr[j]
         spread = whole_margin(spread) if integer[j] else spread
         # Enough digits that rounding stays below the uncertainty.
         ratio = abs(result.x[j]) / spread if spread > 0 else 0.0
         digits = 17 if whole else int(min(10, max(6, math.log10(ratio + 1) + 2)))
         value = plain(result.x[j], digits)
-        margin = f" +- {plain(spread, 2)}" if spread > 0 else ""
+        size = plain(spread, 2) if math.isfinite(spread) else "unknown"
+        margin = f" +- {size}" if spread > 0 else ""
         lines.append(f"  {name:<{width}} = {' ' * bool(result.x[j] >= 0)}{value}{margin}")
     if shown < count:
         lines.append(f"  ... and {count - shown:,} more; with --out, result.json holds them all")

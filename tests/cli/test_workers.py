@@ -117,9 +117,10 @@ def test_a_job_killed_at_random_repeats_only_the_calls_in_flight(mpizo, job, ran
 
 
 def test_a_job_that_never_worked_can_be_mended_and_run_again(mpizo, job):
-    done = mpizo(f"run {job} --pattern 'cost = (.*)' --out a")
+    done = mpizo("run job.toml --x0 0,0,0 --pattern 'cost = (.*)' --out a")
     assert done.returncode == 1
     assert "matches the pattern" in done.stderr
+    assert "+-" not in done.stdout
     assert len(Path("calls.log").read_text().splitlines()) <= 2 * 8
     finished(mpizo(f"run {job} --out a"))
     assert result("a")["failures"] == 0
