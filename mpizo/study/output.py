@@ -95,7 +95,9 @@ def _panel(ax: "Axes", curves: Sequence[Curve]) -> None:
                 label += f" (bound {curve.claim:.2f})"
                 ax.plot(x, mean[-1] * (x / x[-1]) ** curve.claim, ":", color=colour, linewidth=1)
         form = _MARKERS[k] + "-" * (not labels)
-        ax.errorbar(x, mean, (mean - low, high - mean), fmt=form, ms=4, color=colour, label=label)
+        # As lists: Matplotlib takes an array of one entry for a number, and NumPy 2.3 then warns.
+        bars = np.array([mean - low, high - mean]).tolist()
+        ax.errorbar(x, mean, bars, fmt=form, ms=4, color=colour, label=label)
     if labels:
         ax.set_xticks(range(len(labels)), labels)
     ax.legend(fontsize=8, framealpha=0.7, edgecolor="none")
