@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mpizo.errors import InputError
-from mpizo.oracle.seeds import query_seed
+from mpizo.oracle.seeds import query_seed, query_seeds
 from mpizo.programs.arguments import Arguments
 from mpizo.programs.command import Command
 from mpizo.programs.placeholders import Placeholders
@@ -178,9 +178,9 @@ def test_a_working_folder_that_cannot_be_made_is_refused(tmp_path):
 
 def test_seeds_never_repeat_and_look_independent():
     # As many random draws would hold about nine repeats.
-    seeds = np.array([[query_seed(0, agent, n) for n in range(12_500)] for agent in range(16)])
+    seeds = np.array([query_seeds(0, agent, np.arange(12_500)) for agent in range(16)])
     assert len(np.unique(seeds)) == seeds.size
     assert 1 <= seeds.min() < seeds.max() < 2**31
     assert stats.kstest(seeds.ravel() / 2**31, "uniform").pvalue > 0.001
     assert abs(np.corrcoef(seeds[:, 1:].ravel(), seeds[:, :-1].ravel())[0, 1]) < 0.01
-    assert query_seed(1, 0, 0) != seeds[0, 0]
+    assert query_seed(0, 3, 7) == seeds[3, 7] != query_seed(1, 3, 7)
