@@ -24,6 +24,7 @@ class Space:
         floor, ceiling: the box that iterates stay in: the hard bounds and the domain's boxes.
         confined: whether that box is finite.
         boxlike: whether that box is the whole feasible set.
+        plain: whether the objective gets a method's points just as they are.
         integer: which variables the objective gets as whole numbers.
         notes: what the user should know of how the input was read.
     """
@@ -89,6 +90,7 @@ class Space:
         self._box = self.floor[None], self.ceiling[None]
         self.confined = bool(np.abs([self.floor, self.ceiling]).max() < 1e30)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self.plain = not self.bounded and self._scales is None and self.dim == size
         self.start = self.project(given[None, self.free])[0]
         self._require_start("The feasible point nearest x0", self.embed(self.start))
         begun = self.present(self.start)[self.free]

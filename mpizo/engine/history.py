@@ -96,7 +96,7 @@ class History(Stateful):
     def _tabulate(self, mean: Floats) -> Floats:
         """Return the regret, then each new row followed by its mean iterate."""
         cut = len(self._steps) * self._context.space.dim
-        notes = iter(np.split(mean[cut:], max(1, len(self._notes))))
+        notes = iter(mean[cut:].reshape(max(1, len(self._notes)), -1))
         regret, rows = self._regret, []
         for t, centre in zip(self._steps, mean[:cut].reshape(len(self._steps), -1), strict=True):
             if t == 1:

@@ -14,11 +14,11 @@ from mpizo.methods import neighbours
 from mpizo.methods.averages import Average
 from mpizo.methods.base import Answer, Context, Solver
 from mpizo.methods.kernels import kernel
+from mpizo.oracle.batch import Probes
 
 _SETTLED = 100  # Steps before which nobody expects the iterates to lie near their mean.
-
-
-_RECENT = 40
+_RECENT = 40  # About how many steps the value that is shown is averaged over.
+_FEW = 20  # Up to this many variables, `_Axes` builds the points soonest.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +33,25 @@ class Recipe:
     radius: Callable[[int], float]
     scale: float
     average: Callable[[Floats], Average]
+
+
+class _Axes:
+    """A lone agent's points x + offset e_j and x - offset e_j, gathered from their entries."""
+
+    def __init__(self, dim: int) -> None:
+        self._entries, self._offset = np.empty((3, 1, dim)), np.zeros(())
+        self._centre, self._plus, self._minus = self._entries
+        self._places = (np.kron(np.eye(dim, dtype=int), [[1], [2]]) * dim + np.arange(dim))[None]
+
+    def around(self, x: Floats, offset: float) -> Probes:
+        self._centre[...], self._offset[()] = x, offset
+        np.add(x, self._offset, self._plus)
+        np.subtract(x, self._offset, self._minus)
+        return self._probes
+
+    def _probes(self, agents: slice, pairs: slice) -> Floats:
+        points: Floats = self._entries.take(self._places[:, 2 * pairs.start : 2 * pairs.stop])
+        return points
 
 
 class Differences(Solver):
@@ -57,9 +76,9 @@ class Differences(Solver):
         self._lower, self._upper = space.lower[None], space.upper[None]
         self._widest = (space.upper - space.lower) / 4
         self._narrowest = float(self._widest.min())
-        self._axes = None
-        if space.dim <= 20 and not recipe.sphere:
-            self._axes = np.kron(np.eye(space.dim), [[1.0], [-1.0]])[None]
+        self._bounded, small = space.bounded, m == 1 and space.dim <= _FEW
+        self._axes = _Axes(space.dim) if small and not recipe.sphere else None
+        self._number = np.zeros(())  # NumPy takes twice as long to multiply by a Python float.
         self._latest = np.zeros((m, space.dim))
         self._values = np.zeros((m, 2 if recipe.sphere else 2 * space.dim))
         # The answer of the search among integers, the step that it followed, and whether it ended.
@@ -88,34 +107,45 @@ class Differences(Solver):
         return rows
 
     def estimate(self, t: int, x: Floats) -> Floats:
-        draws = self._draws.at(t)
-        r: float | Floats
-        weight: float | Floats
-        # Plain numbers save a lone agent a tenth of a cheap step.
-        r, weight = (draws.item(0), draws.item(1)) if len(x) == 1 else (draws[:, :1], draws[:, 1:2])
-        radius, centre = self._recipe.radius(t), x
-        h: float | Floats = radius
-        if self._context.space.bounded and not self._has_room(x, radius):
-            h, centre, weight = self._fit_bounds(t, x, radius, weight)
-        if self._recipe.sphere:
-            z = draws[:, 2:]
-            y = self._query(t, x, centre, h * r * z)
-            g = (y[:, :1] - y[:, 1:]) * (weight * self._dim / (2 * h)) * z  # Section 7
+        oracle, draws, radius = self._context.oracle, self._draws.at(t), self._recipe.radius(t)
+        roomy = not self._bounded or self._has_room(x, radius)
+        if self._axes is not None and roomy:
+            # What `_differences` does for a lone agent, in half the time.
+            y = oracle.query(t, x, self._axes.around(x, radius * draws.item(0)))
+            self._number[()], flat = draws.item(1) / (2 * radius), y.ravel()
+            g = ((flat[0::2] - flat[1::2]) * self._number)[None]
         else:
-            y = self._query(t, x, centre, h * r)
-            flat = y.ravel()
-            g = (flat[0::2] - flat[1::2]).reshape(x.shape) * (weight / (2 * h))  # Algorithm 2
-        if self._context.oracle.patchy:
+            y, g = self._differences(t, x, draws, radius, roomy)
+        if oracle.patchy:
             # A zero here would shrink the weight of an agent that fails often, and so move the
             # minimiser. Its previous estimate is only a step out of date.
             g = np.where(np.isnan(g), self._latest, g)
             y = np.where(np.isnan(y), self._values, y)
         self._latest = g
-        if (penalised := self._context.oracle.penalised) is not None:
+        if (penalised := oracle.penalised) is not None:
             g = self._turn_away(t, x, g, penalised, draws[:, :1], draws[:, 2:])
         if t < _RECENT or t % 4 == 1:  # The values are only for show, so a sample of steps will do.
             self._values += (y - self._values) * (_RECENT / (t + _RECENT - 1))
         return g
+
+    def _differences(
+        self, t: int, x: Floats, draws: Floats, radius: float, roomy: bool
+    ) -> tuple[Floats, Floats]:
+        """Return the values at the probes, and the estimates."""
+        r: float | Floats
+        weight: float | Floats
+        # Plain numbers save a lone agent a tenth of a cheap step.
+        r, weight = (draws.item(0), draws.item(1)) if len(x) == 1 else (draws[:, :1], draws[:, 1:2])
+        h: float | Floats = radius
+        centre = x
+        if not roomy:
+            h, centre, weight = self._fit_bounds(t, x, radius, weight)
+        if self._recipe.sphere:
+            z = draws[:, 2:]
+            y = self._query(t, x, centre, h * r * z)
+            return y, (y[:, :1] - y[:, 1:]) * (weight * self._dim / (2 * h)) * z  # Section 7
+        y = self._query(t, x, centre, h * r)
+        return y, (y[:, 0::2] - y[:, 1::2]) * (weight / (2 * h))  # Algorithm 2
 
     def _turn_away(
         self, t: int, x: Floats, g: Floats, penalised: Bools, r: Floats, z: Floats
@@ -133,11 +163,6 @@ class Differences(Solver):
 
     def _query(self, t: int, x: Floats, centre: Floats, offset: float | Floats) -> Floats:
         """Return the values at centre + offset, then centre - offset: at once or axis by axis."""
-        if (axes := self._axes) is not None and centre is x and isinstance(offset, float):
-            # The same points as below, in fewer operations.
-            return self._context.oracle.query(
-                t, x, lambda _, pairs: axes[:, 2 * pairs.start : 2 * pairs.stop] * offset + x
-            )
         plus, minus, d = centre + offset, centre - offset, self._dim
 
         def along_direction(agents: slice, pairs: slice) -> Floats:
@@ -180,7 +205,8 @@ class Differences(Solver):
         return h, x + shift + further, weight * np.where(near, -4 * depth, 1)
 
     def step(self, t: int, g: Floats) -> Floats:
-        return self._recipe.step(t) * g
+        self._number[()] = self._recipe.step(t)
+        return self._number * g
 
     def observe(self, t: int, x: Floats) -> None:
         self._average.add(t + 1, x)
@@ -189,7 +215,7 @@ class Differences(Solver):
         return self._average.value(t + 1)
 
     def own_values(self) -> Floats:
-        values: Floats = self._values.mean(axis=1)
+        values: Floats = np.add.reduce(self._values, 1) / self._values.shape[1]
         return values
 
     def verifies(self) -> bool:

@@ -90,7 +90,7 @@ class Network(ABC):
 
     @abstractmethod
     def highest(self, values: Floats) -> Floats:
-        """Return the entrywise maximum of every process's vector, along the same tree."""
+        """Return the entrywise maximum of every process's vector, passed along the links."""
 
     @abstractmethod
     def _average(self, u: Floats) -> Floats:

@@ -1,12 +1,15 @@
 """A topology as the transports use it: whole for one process, or cut into one row a rank."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.graphs.topology import Topology, spanning_tree
 from mpizo.network.base import Outline
+
+_SEARCH_BYTES = 2**27  # Finding the diameter may pass over this much, in under a second.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +24,8 @@ class Row:
     parent: int
     children: Ints
     depth: int
+    diameter: int
+    """A number of exchanges that takes news from any agent to all."""
 
 
 class Layout:
@@ -41,6 +46,18 @@ class Layout:
             height=int(self.depth.max()),
         )
 
+    @cached_property
+    def diameter(self) -> int:
+        """The most links between two agents; in a huge graph, a bound of up to twice that."""
+        n, others, bound = self.outline.agents, self.topology.indices, 2 * self.outline.height
+        if bound * len(others) * n / 8 > _SEARCH_BYTES:
+            return bound
+        heard, rounds = np.packbits(np.eye(n, dtype=bool), axis=1), 0
+        while (heard != heard[0]).any():
+            heard |= np.bitwise_or.reduceat(heard[others], self.topology.indptr[:-1])
+            rounds += 1
+        return rounds
+
     def row(self, agent: int) -> Row:
         """Return one agent's share."""
         span = slice(*self.topology.indptr[agent : agent + 2])
@@ -54,4 +71,5 @@ class Layout:
             parent=int(self.parent[agent]),
             children=neighbours[self.parent[neighbours] == agent],
             depth=int(self.depth[agent]),
+            diameter=self.diameter,
         )

@@ -40,7 +40,7 @@ class MpiNetwork(Network):
     ) -> None:
         super().__init__(row.outline, range(comm.rank, comm.rank + 1), row.links, gossip)
         self._row, self._waiter = row, waiter
-        waiter.hops = max(waiter.hops, row.outline.height)
+        waiter.hops = max(waiter.hops, row.diameter)
         neighbours = row.neighbours.tolist()
         self._whom = f"its neighbours ({', '.join(map(str, neighbours))})"
         # Without reordering, ranks keep their numbers, and blocks arrive in the order given.
@@ -74,9 +74,10 @@ class MpiNetwork(Network):
             channel.persist(self._graph)
         return channel
 
-    def _average(self, u: Floats) -> Floats:
-        channel = self._channels.get(u.size) or self._open(u.size)
-        channel.outbox[...] = u
+    def _exchange(self, row: Floats, idle: bool = False) -> _Channel:
+        """Return the channel whose blocks are now the neighbours' rows, followed by this one."""
+        channel = self._channels.get(row.size) or self._open(row.size)
+        channel.outbox[...] = row
         request: MPI.Request
         if channel.request is None:
             request = self._graph.Ineighbor_allgather(channel.outbox, channel.inbox)
@@ -84,12 +85,17 @@ class MpiNetwork(Network):
             request = channel.request
             request.Start()
         if not request.Test():
-            self.waited += self._waiter.wait(request.Test, self._whom)
+            self.waited += self._waiter.wait(request.Test, self._whom, idle=idle)
+        return channel
+
+    def _average(self, u: Floats) -> Floats:
+        channel = self._exchange(u)
         # Not a BLAS product: this adds the rows in order, as the sparse W of `simulate` does.
         terms = channel.weights * channel.blocks
         if u.size == 1:  # NumPy would sum a single column in pairs.
             return np.add.accumulate(terms)[-1:]
-        return np.asarray(np.add.reduce(terms, 0, keepdims=True))
+        mixed: Floats = np.add.reduce(terms, 0, keepdims=True)
+        return mixed
 
     def _keep(self, up: Bools) -> None:
         weights = self._row.weights
@@ -99,20 +105,22 @@ class MpiNetwork(Network):
             channel.weights[...] = self._weights[:, None]
 
     def agree(self, values: Floats, decide: Callable[[Floats], Floats], size: int) -> Floats:
-        total = self._climb(values[0], np.add)
+        total = self._climb(values[0])
         at_hub = self._row.depth == 0
         return self._descend(decide(total / self.outline.agents) if at_hub else np.empty(size))
 
     def highest(self, values: Floats) -> Floats:
-        return self._descend(self._climb(values, np.maximum))
+        for _ in range(self._row.diameter):
+            values = np.maximum.reduce(self._exchange(values, idle=True).blocks)
+        return values
 
-    def _climb(self, own: Floats, combine: np.ufunc) -> Floats:
-        """Return `own` combined with the values of all agents below this one."""
+    def _climb(self, own: Floats) -> Floats:
+        """Return `own` plus the values of all agents below this one."""
         total, depth = np.array(own, dtype=np.float64), self._row.depth
         for level in range(self.outline.height, 0, -1):
             if level == depth + 1:
                 for child in self._receive(self._children, len(total)):
-                    combine(total, child, out=total)
+                    total += child
             else:
                 self._send(self._parent if level == depth else None, total)
         return total

@@ -7,6 +7,8 @@ from typing import TypeAlias
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.oracle.noise import Noise
 
+_CHUNK = 2**18  # The most numbers in the points that are built at once.
+
 Probes: TypeAlias = Callable[[slice, slice], Floats]
 """Builds a new (agents, 2 * pairs, d) array of points for some agents and some of a step's pairs.
 
@@ -58,3 +60,15 @@ class Batch:
         """Return the point of agent `i`'s query `k`."""
         point: Floats = self.probes(slice(i, i + 1), slice(k // 2, k // 2 + 1))[0, k % 2]
         return point
+
+
+def cut(agents: int, count: int, variables: int) -> list[tuple[slice, slice]]:
+    """Return the agents and pairs of each chunk of a batch."""
+    pairs, width = count // 2, 2 * variables
+    rows = max(1, min(pairs, _CHUNK // width))
+    group = max(1, _CHUNK // (width * max(pairs, 1)))
+    return [
+        (slice(i, min(i + group, agents)), slice(k, min(k + rows, pairs)))
+        for i in range(0, agents, group)
+        for k in range(0, pairs, rows)
+    ]

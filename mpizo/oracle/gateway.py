@@ -1,10 +1,11 @@
 """The one place that calls the objective. It owns the budget, the bounds and the failures."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
+from math import fabs
+from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,20 +13,19 @@ import numpy as np
 from mpizo.basics.arrays import Bools, Floats, Ints
 from mpizo.basics.state import Names, Stateful
 from mpizo.domains.space import Space
-from mpizo.oracle.batch import Batch
+from mpizo.oracle.admission import Admission
+from mpizo.oracle.batch import Batch, cut
 from mpizo.oracle.batch import Probes as Probes
 from mpizo.oracle.batch import Terms as Terms
 from mpizo.oracle.calls import Calls, Inline, Query, Reply, perform
 from mpizo.oracle.losses import Losses
 from mpizo.oracle.noise import NoiseSource
+from mpizo.oracle.penalties import is_sampled
 from mpizo.oracle.recovery import LAST_CHANCES
-from mpizo.oracle.rounding import Rounding
 from mpizo.oracle.seeds import Seeds
 from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_value, as_values
 
-_CHUNK = 2**18
-# Ordinary values are looked at in the first few steps, and then only in a sample of steps.
-_FIRST_LOOKS, _LOOK_EVERY = 4, 64
+_BELOW_LARGEST = math.nextafter(LARGEST, 0)
 # Final checks number their queries from here, so that they share no noise or seed with any step.
 # It is a whole number of the periods of every noise model, and half way round the seeds.
 _CHECKS_FROM = 1000 * (2**30 + 2**30 // 1000)
@@ -70,17 +70,15 @@ class Oracle(Stateful):
             calls.abandoned = lambda: self.halted
         self._calls = calls
         self._seeds = Seeds(terms, agents, batch) if terms.seeds or external else None
-        self._noise = self._rounding = None
+        self._noise = None
         if terms.noise is not None:
             self._noise = NoiseSource(terms.noise, terms.seed, agents, space.start)
-        if space.integer.any():
-            self._rounding = Rounding(terms.seed, agents, int(space.integer.sum()))
-        self.cost, self._chunks = terms.cost, self._cut(terms.cost)
-        # NumPy clips several times faster against bounds of the points' own shape.
-        some, pairs = self._chunks[0]
-        shape = (some.stop, 2 * pairs.stop, space.dim) if space.bounded else (0, 0, space.dim)
-        self._lower, self._upper = np.full(shape, space.lower), np.full(shape, space.upper)
-        self._costs = np.full(m, terms.cost)
+        self.cost, self._chunks = terms.cost, cut(m, terms.cost, len(space.names))
+        self._admission = Admission(space, terms, agents, self._chunks[0])
+        extras = calls or self._seeds or space.integer.any() or terms.vectorized
+        self._plain = m == len(self._chunks) == 1 and not extras
+        self._row = np.empty((1, terms.cost))
+        self._row_view = self._row[0].data
         self.calls, self.checks = np.zeros((2, m), int)
         self.seconds = np.zeros(m)
         self.losses = Losses(agents, space, terms, batch, self._attempt, self._give_up)
@@ -104,17 +102,6 @@ class Oracle(Stateful):
     def working(self) -> Floats:
         """A point where each agent's objective has worked lately, or NaN."""
         return self.losses.recovery.working
-
-    def _cut(self, count: int) -> list[tuple[slice, slice]]:
-        """Return the agents and pairs of each chunk of a batch."""
-        m, pairs, width = len(self._agents), count // 2, 2 * len(self._space.names)
-        rows = max(1, min(pairs, _CHUNK // width))
-        group = max(1, _CHUNK // (width * max(pairs, 1)))
-        return [
-            (slice(i, min(i + group, m)), slice(k, min(k + rows, pairs)))
-            for i in range(0, m, group)
-            for k in range(0, pairs, rows)
-        ]
 
     def fail(self, fault: str) -> None:
         """Make no more queries. The run ends when the agents next confer."""
@@ -162,48 +149,74 @@ class Oracle(Stateful):
             groups: a label for each query, by default all alike. With common seeds, the queries
                 of one agent's batch that have the same label share a seed.
         """
-        batch, chunks, counts = self._batch, self._chunks, None
-        size, number = self.cost, (t - 1) * self.cost
+        batch = self._batch
+        batch.t, batch.x, batch.probes = t, x, probes
+        self.patchy, self.penalised = False, None
+        if self._plain and count is None and not batch.final:
+            values, ordinary = self._ask_plainly()
+        else:
+            values, ordinary = self._ask_in_chunks(count, groups), False
+        if self._terms.maximize:
+            np.negative(values, out=values)
+        look = is_sampled(t)
+        if (look or not ordinary) and values.size:
+            self._screen(values, look)
+        if self._noise is not None and values.size:
+            values += self._noise.values(batch.number, batch.count, x)
+        return values
+
+    def _ask_plainly(self) -> tuple[Floats, bool]:
+        """Do what `_ask_in_chunks` does, for a lone agent's whole step, in fewer operations."""
+        batch, cost, ((agents, pairs),) = self._batch, self.cost, self._chunks
+        batch.number, batch.count, batch.counts = (batch.t - 1) * cost, cost, None
+        self.calls[0] += cost
+        points = batch.probes(agents, pairs)
+        if not self._space.plain:
+            points = self._admission.admit(points, agents, pairs)
+        start = perf_counter()
+        ordinary = self._ask_each(0, 0, points[0], self._row_view)
+        self.seconds[0] += perf_counter() - start
+        return self._row.copy(), ordinary
+
+    def _ask_in_chunks(self, count: int | Ints | None, groups: Ints | None) -> Floats:
+        batch, chunks, counts, m = self._batch, self._chunks, None, len(self._agents)
+        size, number = self.cost, (batch.t - 1) * self.cost
         if batch.final:
             size = size if count is None else int(count)
             assert size % 2 == 0 <= size <= self._allowance, "The check cannot pay for this."
-            chunks, number = self._cut(size), self._checks_from + self._check_length
+            chunks, number = (
+                cut(m, size, len(self._space.names)),
+                self._checks_from + self._check_length,
+            )
             self._allowance -= size
             self._check_length += size
         elif count is not None:
-            counts = np.full(len(x), count)
+            counts = np.full(m, count)
             assert all(n % 2 == 0 < n <= size for n in set(counts.tolist())), "No step is so long."
-        batch.t, batch.x, batch.probes, batch.number = t, x, probes, number
-        batch.count, batch.counts = size, counts
+        batch.number, batch.count, batch.counts = number, size, counts
         if self._seeds is not None:
             self._seeds.begin(groups, self.calls - self.checks)
-        if self._rounding is not None:
-            self._rounding.begin(number, size, groups, common=self.common)
-        self.calls += counts if counts is not None else size if batch.final else self._costs
-        self.patchy, self.penalised = False, None
-        values = np.empty((len(x), size)) if counts is None else np.full((len(x), size), np.nan)
+        self._admission.begin(batch, groups)
+        self.calls += size if counts is None else counts
+        values = np.empty((m, size)) if counts is None else np.full((m, size), np.nan)
         for agents, pairs in chunks:
             if counts is None or counts[agents].max() > 2 * pairs.start:
                 self._ask(agents, pairs, values)
-        if not size:
-            return values
-        if self._terms.maximize:
-            np.negative(values, out=values)
+        return values
+
+    def _screen(self, values: Floats, look: bool) -> None:
+        counts = self._batch.counts
         sizes = np.abs(values if counts is None else np.where(np.isnan(values), 0, values))
-        look = t <= _FIRST_LOOKS or t % _LOOK_EVERY == 0
         if look or sizes.item(sizes.argmax()) > self.losses.penalties.least_alarm or self.patchy:
             self.penalised = self.losses.screen(values, look)
             self.patchy = self.patchy or self.penalised is not None
         if counts is not None:
             self.losses.recovery.bridge(counts)
-        if self._noise is not None:
-            values += self._noise.values(number, size, x)
-        return values
 
     def _ask(self, agents: slice, pairs: slice, values: Floats) -> None:
         """Fill in the values of one chunk."""
         first, counts = 2 * pairs.start, self._batch.counts
-        points: Floats | list[Floats] = self._admit(
+        points: Floats | list[Floats] = self._admission.admit(
             self._batch.probes(agents, pairs), agents, pairs
         )
         if counts is not None:
@@ -213,28 +226,19 @@ class Oracle(Stateful):
         if self._calls is not None:
             self._ask_through(self._calls, agents.start, first, points, values)
             return
-        ask = self._ask_all if self._terms.vectorized else self._ask_each
         for i in range(agents.start, agents.stop):
             if len(own := points[i - agents.start]):
-                start = time.perf_counter()
-                values[i, first : first + len(own)] = ask(i, first, own)
-                self.seconds[i] += time.perf_counter() - start
+                start, row = perf_counter(), values[i, first : first + len(own)]
+                if self._terms.vectorized:
+                    row[:] = self._ask_all(i, first, own)
+                else:
+                    self._ask_each(i, first, own, row.data)
+                self.seconds[i] += perf_counter() - start
 
-    def _admit(self, points: Floats, agents: slice, pairs: slice) -> Floats:
-        """Return the points as the objective gets them. Only rounding error is clipped here."""
-        space = self._space
-        if space.bounded:
-            whole = points.shape == self._lower.shape
-            np.maximum(points, self._lower if whole else space.lower, out=points)
-            np.minimum(points, self._upper if whole else space.upper, out=points)
-        if self._rounding is None:
-            return space.realise(points)
-        return space.realise(points, self._rounding.offsets(agents, pairs))
-
-    def _ask_each(self, i: int, first: int, points: Floats) -> list[float]:
-        f, least, most = self._objectives[i], -LARGEST, LARGEST
-        values: list[float] = []
-        silent = self.losses.recovery.silent
+    def _ask_each(self, i: int, first: int, points: Floats, row: Any) -> bool:
+        """Fill in the memoryview `row`, and return whether no value needs a closer look."""
+        f, silent, ordinary = self._objectives[i], self.losses.recovery.silent, True
+        usual, k, kind = min(self.losses.penalties.least_alarm, _BELOW_LARGEST), 0, np.float64
         if self._seeds is not None:
             seeded, seeds = f, iter(self._seeds.first[i, first : first + len(points)].tolist())
 
@@ -242,23 +246,31 @@ class Oracle(Stateful):
                 return seeded(point, next(seeds))
 
         # With a count, the loop ends without the IndexError that ends an array's own iteration.
-        for point in islice(points, len(points)):
-            if self.halted or (silent and i in silent):
-                return values + self._skip(i, len(points) - len(values))
+        for point in islice(points, 0 if i in silent else len(points)):
+            if self.halted:
+                break
             try:
                 value = f(point)
             except QueryError as error:
-                value = self._recover(i, first + len(values), error)
+                value = self._recover(i, first + k, error)
             except Exception:
                 if not self.halted:  # The signal that stops us may have killed its children too.
                     raise
-                return values + self._skip(i, len(points) - len(values))
+                break
             else:
-                value = float(value if isinstance(value, float) else as_value(value))
-                if not least < value < most:
-                    value = self._recover(i, first + len(values), value)
-            values.append(value)
-        return values
+                if (type(value) is kind or type(value) is float) and fabs(value) <= usual:
+                    row[k] = value
+                    k += 1
+                    continue
+                value = float(value) if isinstance(value, float) else as_value(value)
+                if not fabs(value) < LARGEST:
+                    value = self._recover(i, first + k, value)
+            row[k], k, ordinary = value, k + 1, False
+            if i in silent:
+                break
+        if k < len(row):
+            np.asarray(row)[k:], ordinary = self._skip(i, len(row) - k), False
+        return ordinary
 
     def _ask_all(self, i: int, first: int, points: Floats) -> Floats | list[float]:
         if self.halted or i in self.losses.recovery.silent:
@@ -333,7 +345,9 @@ class Oracle(Stateful):
         if self.halted or self._spare(i) <= 0:
             return None
         self.calls[i] += 1
-        pair = self._admit(np.tile(point, (1, 2, 1)), slice(i, i + 1), slice(k // 2, k // 2 + 1))
+        pair = self._admission.admit(
+            np.tile(point, (1, 2, 1)), slice(i, i + 1), slice(k // 2, k // 2 + 1)
+        )
         reply = self._take(self._query(i, k, attempt, pair[0, k % 2]))
         # A retry's penalty is left for `screen`, like that of a first try.
         if reply.works and (

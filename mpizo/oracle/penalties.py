@@ -24,6 +24,7 @@ _MOST_PENALTIES = 4
 _CUSTOMARY_RATIO, _ROUND_RATIO, _ANY_RATIO = 1.5, 4.0, 100.0
 _DISTINCT = 0.6  # A symmetric objective returns each value twice, and a staircase more often.
 _BEYOND_COUNTS = 1e9  # Even an objective of whole numbers does not jump to a round one this large.
+_FIRST_LOOKS, _LEAST_GAP, _WIDEST_GAP = 4, 64, 1024  # In steps, between looks at ordinary values.
 _TYPE_LIMITS = {
     *(float(2**bits - less) for bits in (15, 16, 31, 32, 53, 63, 64) for less in (0, 1)),
     float(np.finfo(np.float32).max),
@@ -136,6 +137,16 @@ class Penalties(Stateful):
             vacant = np.flatnonzero(np.isnan(self.found[i]))
             self.found[i, vacant[0] if len(vacant) else -1] = value
         self._suspects[i] = 0
+
+
+def is_sampled(t: int) -> bool:
+    """Tell whether step `t`'s values are looked at even if they raise no alarm.
+
+    They change ever more slowly, so four looks will do each time that the steps double.
+    """
+    if t % _LEAST_GAP:
+        return t <= _FIRST_LOOKS
+    return t % min(1 << (t.bit_length() - 3), _WIDEST_GAP) == 0
 
 
 def _digits(value: float) -> str:

@@ -57,7 +57,7 @@ def test_an_extended_run_equals_a_long_one(tmp_path):
 @pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"workers": map}])
 def test_chunks_and_ways_of_calling_change_nothing(options, monkeypatch):
     whole = run()
-    monkeypatch.setattr("mpizo.oracle.gateway._CHUNK", 20)
+    monkeypatch.setattr("mpizo.oracle.batch._CHUNK", 20)
     assert_same(run(**options), whole)
 
 

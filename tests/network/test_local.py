@@ -71,3 +71,13 @@ def test_drop_is_refused_with_negative_weights_on_links():
 def test_the_tree_gives_the_exact_mean(graph, agents):
     values = np.random.default_rng(agents).normal(size=(agents, 3))
     np.testing.assert_allclose(network(graph, agents).mean(values), values.mean(axis=0), atol=1e-14)
+
+
+@settings(max_examples=40)
+@given(graphs, st.integers(2, 40))
+def test_the_diameter_is_that_of_networkx(graph, agents):
+    import networkx
+
+    layout = Layout(build_topology(graph, "metropolis", agents, 0))
+    links = networkx.Graph(list(zip(layout.owners, layout.topology.indices, strict=True)))
+    assert layout.diameter == networkx.diameter(links)

@@ -90,7 +90,7 @@ def test_chunks_and_vectorized_calls_change_nothing(method, monkeypatch):
     fs = [flaky(f, 0.05) for f in bowls(3, [1, -1])]
     whole = run(fs, method, 300, bounds=(0, 2))
     assert whole.failures
-    monkeypatch.setattr(gateway, "_CHUNK", 4)
+    monkeypatch.setattr("mpizo.oracle.batch._CHUNK", 4)
     assert_same(run(fs, method, 300, bounds=(0, 2)), whole)
     rows = [lambda points, f=f: [f(x) for x in points] for f in fs]
     assert_same(run(rows, method, 300, bounds=(0, 2), vectorized=True), whole)
