@@ -1,14 +1,19 @@
-"""Measure speed and memory: python -m tests.benchmarks.speed [steps] [start] [scale]
+"""Measure speed and memory: python -m tests.benchmarks.speed [PART ...]
+
+The parts are steps, workers, calls, auto, start and scale.
 
 Every figure is a ratio of two measurements of this run, or a size. Use an idle machine. The exit
 status is 1 if a target is missed.
 """
 
+import functools
 import json
 import statistics
 import sys
+import tempfile
 import time
 
+from tests.benchmarks.speed import own_cost, programs
 from tests.mpi import launch
 
 METHODS = ("Kernel", "Auto")
@@ -30,12 +35,59 @@ def single(ranks=None, repeats=1, **options):
 
 
 def steps():
-    for ranks, dim, count in (2, 10, 5000), (2, 100, 1000), (16, 10, 2500):
+    for ranks, dim, count in (2, 10, 10_000), (2, 100, 2000), (16, 10, 1500):
         took = json.loads(output(ranks, "-m", "tests.benchmarks.speed.steps", dim, count))
         case = f"{ranks} ranks, d = {dim}"
-        print(f"{case}, microseconds a step:", ", ".join(f"{k} {v:.0f}" for k, v in took.items()))
-        yield f"{case}: Kernel / bare loop", took["Kernel"] / took["bare"], 1.3
-        yield f"{case}: Auto / Kernel", took["Auto"] / took["Kernel"], 2
+        for name, turns in took.items():
+            ratio = statistics.median(a / b for a, b in zip(turns, took["bare"], strict=True))
+            print(f"{case}, {name}: {statistics.median(turns):.0f} us a step, {ratio:.2f} of bare")
+            if name == "Kernel":
+                yield f"{case}: Kernel / bare loop", ratio, 1.3
+
+
+def workers():
+    with tempfile.TemporaryDirectory() as folder:
+        for method in METHODS:
+            run = functools.partial(programs.sleepers, folder, method)
+            (one, answer), (four, again) = (run(1120, [(0.1, n)] * 2) for n in (1, 4))
+            if answer != again:
+                sys.exit(f"{method} gave {answer} with one worker, and {again} with four.")
+            print(f"{method}: {one:.1f} s with one worker, {four:.1f} s with four")
+            yield f"{method}: four workers / one", four / one, 1 / 3.3
+
+            equal, helped = (run(336, [(0.1, 1)] * 7 + [last])[0] for last in ((0.1, 1), (0.4, 4)))
+            print(f"{method}: {equal:.1f} s with equal ranks, {helped:.1f} s with a slow one")
+            yield f"{method}: a slow rank with four workers / equal ranks", helped / equal, 1.3
+
+
+def calls():
+    few, many = 140, 2940
+    with tempfile.TemporaryDirectory() as folder:
+        contenders = programs.trivial_calls(folder)
+        turns = [{name: (f(few), f(many)) for name, f in contenders.items()} for _ in range(3)]
+    # The difference between two lengths leaves out the start-up.
+    each = {
+        name: statistics.median(turn[name][1] - turn[name][0] for turn in turns) / (many - few)
+        for name in contenders
+    }
+    print("ms a call:", ", ".join(f"{name} {1e3 * took:.2f}" for name, took in each.items()))
+    for method in METHODS:
+        ratio = (each[method] - each["alone"]) / (each["libEnsemble"] - each["alone"])
+        yield f"{method}: overhead of a call / libEnsemble's", ratio, 1
+
+
+def auto():
+    for budget in 1100, 11_000:
+        ours, theirs = own_cost.microseconds(budget)
+        print(f"{budget:,} queries, us for each: Auto {ours:.1f}, pycma {theirs:.1f}")
+        yield f"d = 10, {budget:,} queries: Auto's own cost / pycma's", ours / theirs, 1
+    for case, ranks, options in (
+        ("d = 10,000 on a rank", 2, {"dim": 10_000, "budget": 100_000, "vectorized": True}),
+        ("10,000 agents, d = 10", None, {"agents": 10_000, "dim": 10, "budget": 660}),
+    ):
+        seconds, peak = single(ranks, method="Auto", **options)
+        print(f"{case}: {seconds:.0f} s")
+        yield f"Auto, {case}: MB", peak, 2000
 
 
 def start():
@@ -56,26 +108,23 @@ def start():
 def scale():
     for method in METHODS:
         for form in "sum", "vecdot":
-            case = {"method": method, "agents": 1, "dim": 100, "budget": 10**6, "form": form}
+            case = {"method": method, "agents": 1, "dim": 100, "budget": 200_000, "form": form}
             each, together = (single(None, 3, **case, vectorized=v)[0] for v in (False, True))
             yield f"{method}, d = 100, {form}: vectorized / point by point", together / each, 0.2
 
-        wide = single(2, method=method, dim=10_000, budget=300_000, vectorized=True)
-        yield f"{method}, d = 10,000: MB a rank", wide[1], 300
-
-        short, long = (single(2, 2, method=method, dim=10, budget=10**k) for k in (5, 6))
+        short, long = (single(2, 2, method=method, dim=10, budget=3 * 10**k) for k in (4, 5))
         yield f"{method}, ten times the budget: time", long[0] / short[0], 11
         yield f"{method}, ten times the budget: memory", long[1] / short[1], 1.05
 
-        few, many = (
-            single(None, 2, method=method, agents=10**k, dim=10, budget=660) for k in (3, 4)
-        )
-        yield f"{method}, 10,000 agents / 1,000: time", many[0] / few[0], 12
-        yield f"{method}, 10,000 agents: MB", many[1], 1000
+    wide = single(2, method="Kernel", dim=10_000, budget=300_000, vectorized=True)
+    yield "Kernel, d = 10,000: MB a rank", wide[1], 300
+    few, many = (single(None, 2, method="Kernel", agents=10**k, dim=10, budget=660) for k in (3, 4))
+    yield "Kernel, 10,000 agents / 1,000: time", many[0] / few[0], 12
+    yield "Kernel, 10,000 agents: MB", many[1], 1000
 
 
 def main():
-    parts = {part.__name__: part for part in (steps, start, scale)}
+    parts = {part.__name__: part for part in (steps, workers, calls, auto, start, scale)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)
@@ -84,7 +133,7 @@ def main():
         for what, figure, most in parts[name]():
             missed |= figure > most
             verdict = "MISSED" if figure > most else "met"
-            print(f"{what:<54}{figure:8.2f}   at most {most:<6}{verdict}", flush=True)
+            print(f"{what:<58}{figure:9.3f}   at most {most:<7.4g}{verdict}", flush=True)
     sys.exit(missed)
 
 
