@@ -2,6 +2,7 @@ import dataclasses
 import inspect
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import mpizo
 from mpizo import InputError
+from mpizo.engine.settings import Settings
 from tests.runs import PAPER, Recorded, assert_same, bowl, bowls, cost, every_method
 
 KERNEL = PAPER["kernel"]
@@ -97,6 +99,14 @@ def test_simulate_takes_the_keywords_of_minimize():
         list(inspect.signature(f).parameters.values()) for f in (mpizo.simulate, mpizo.minimize)
     )
     assert ours[1:] == theirs[1:-1]
+
+
+def test_every_keyword_is_a_setting_with_the_same_default_and_is_documented():
+    defaults = {field.name: field.default for field in dataclasses.fields(Settings)}
+    page = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    for name, parameter in list(inspect.signature(mpizo.simulate).parameters.items())[3:]:
+        assert parameter.default == defaults[name]
+        assert f"| `{name}` |" in page
 
 
 def test_methods_are_frozen():

@@ -43,7 +43,7 @@ class Optimizer:
     """
 
     def __init__(self, x0: "ArrayLike", *, budget: int, comm: Any = None, **options: Any) -> None:
-        for name in options.keys() & _ABOUT_CALLS:
+        for name in [name for name in _ABOUT_CALLS if options.pop(name, None)]:
             raise InputError(
                 f"Optimizer takes no {name}, since you make the queries. Leave it out."
             )

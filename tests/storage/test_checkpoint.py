@@ -3,6 +3,7 @@ import itertools
 import json
 import os
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -192,15 +193,15 @@ def test_persistent_failure_leaves_a_checkpoint_to_go_on_from(method, tmp_path):
     np.testing.assert_allclose(mended.x, run(method, objectives=[f, *others]).x, atol=0.1)
 
 
-@pytest.mark.parametrize("name", METHODS)
-def test_stored_samples_keep_resuming(name, tmp_path):
+@pytest.mark.parametrize(("version", "name"), [*product([1], METHODS), *product([2], PAPER)])
+def test_stored_samples_keep_resuming(version, name, tmp_path):
     """With MPIZO_WRITE_SAMPLES=1, a sample that is missing is written first."""
     # Which points fail depends on their last bits, and those on the processor.
     options = {"method": METHODS[name], "objectives": bowls(4, [1, -1, 0])}
-    sample = SAMPLES / f"v1-{name}.npz"
+    sample = SAMPLES / f"v{version}-{name}.npz"
     if os.environ.get("MPIZO_WRITE_SAMPLES") and not sample.exists():
         run(checkpoint=tmp_path, callback=stop_at(50), **options)
         shutil.move(tmp_path / LATEST, sample)
     shutil.copy(sample, tmp_path / LATEST)
-    assert saved_step(tmp_path) == 50
+    assert (Store(tmp_path).load().version, saved_step(tmp_path)) == (version, 50)
     assert_same(run(checkpoint=tmp_path, **options), run(**options), tolerance=1e-6)

@@ -73,6 +73,16 @@ def test_the_sample_of_version_1():
     assert run.result.history["queries"][-1] == run.tallies[2].queries == run.job["budget"] == 8
 
 
+def test_the_sample_of_version_2():
+    run = read_run(SAMPLE.with_name("run-2"))
+    result, tallies = run.result, run.tallies
+    assert (result.maximize, result.nodes, result.x[1]) == (True, ("hot", "kühl"), 3)
+    assert run.path[-1].tolist() == result.x.tolist()
+    gains = [tally.answer_value - tally.start_value for tally in tallies]
+    assert result.gain == pytest.approx(np.mean(gains))
+    assert (result.fun_stderr, result.gain_stderr) == (0.25, 0.5)
+
+
 @pytest.mark.parametrize("name", ["result.json", "history.csv", "agents.csv", "network.csv"])
 def test_a_missing_cut_or_huge_file_is_named(folder, name):
     path = folder / name
