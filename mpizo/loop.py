@@ -18,8 +18,6 @@ def descend(t: int, x: Floats, solver: Solver, context: Context, supervisor: Sup
     space, network = context.space, context.network
     while supervisor.proceed(t, x):
         t += 1
-        x = solver.retune(t, x)  # only Auto ever does
-
         g = solver.estimate(t, x)  # g_i, from noisy values of f_i around x_i
         u = space.project(x - solver.step(t, g))  # u_i = Proj(x_i - eta_t g_i)
         if space.escapes(u, solver.reach):

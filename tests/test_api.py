@@ -38,7 +38,7 @@ def test_the_result_describes_the_run(method):
     result = run(objectives=fs, method=method, budget=1201, graph=graph)
     assert (result.success, result.status, result.agents, result.failures) == (True, 0, 4, 0)
     assert [len(f.points) for f in fs] == [result.nfev] * 4 == [1200] * 4
-    assert result.nit == 1200 // cost(method, 2)
+    assert result.nit == (1201 - method._reserve(2, 1201)) // cost(method, 2)
     assert result.nodes == tuple("abcd")
     assert result.x_local.shape == (4, 2)
     assert result.fun == pytest.approx(np.mean([f(np.array([1, -1])) for f in fs]), abs=0.5)

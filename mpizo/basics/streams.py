@@ -23,6 +23,7 @@ class Purpose(enum.IntEnum):
     LINKS = 2
     FRAMES = 3
     PROGRAM = 4
+    CHECK = 5
     SCOUTS = 16
     ROUNDING = 17
     RACE = 18

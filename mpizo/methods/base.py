@@ -74,10 +74,6 @@ class Solver(Stateful, ABC):
         """Return this process's part of a checkpoint of that version, as `parts` names it now."""
         return state
 
-    def retune(self, t: int, x: Floats) -> Floats:
-        """Return the iterates that step `t` starts from, after any tuning that is due."""
-        return x
-
     @abstractmethod
     def estimate(self, t: int, x: Floats) -> Floats:
         """Query the objective and return each agent's gradient estimate, which must be finite."""

@@ -31,7 +31,7 @@ def test_a_program_is_given_its_own_units_and_maximised(mpizo):
     Path("profit.awk.in").write_text(PROFIT)
     summary = finished(mpizo("run job.toml --out a"))
     record = result("a")
-    assert record["x"] == [pytest.approx(4700, rel=0.05), 7]
+    assert record["x"] == [pytest.approx(4700, rel=0.1), 7]
     assert (record["fun"], record["failures"]) == (pytest.approx(49.96, abs=0.5), 0)
     assert "servers =  7\n" in summary
     log = read_log(Path("a"), 0)

@@ -44,7 +44,8 @@ def test_a_callback_sees_every_step_and_may_change_what_it_gets(method):
     result = run(method=method, callback=callback)
     assert_same(result, run(method=method))
     step = cost(method, 2)
-    assert [row[:2] for row in seen] == [(t, t * step) for t in range(1, 240 // step + 1)]
+    steps = (240 - method._reserve(2, 240)) // step
+    assert [row[:2] for row in seen] == [(t, t * step) for t in range(1, steps + 1)]
     assert seen[-1][2] == pytest.approx(result.x_last)
 
 

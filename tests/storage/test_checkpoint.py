@@ -75,6 +75,10 @@ def test_a_larger_budget_extends_a_finished_run(method, tmp_path):
     extended, unbroken = run(method, checkpoint=tmp_path, **options), run(method, **options)
     # TwoPoint's last half began before the budget was known, so it is only nearly a half.
     inexact = ("x", "x_local") if isinstance(method, mpizo.TwoPoint) else ()
+    if isinstance(method, mpizo.Auto):  # Its first final check stays paid for.
+        assert extended.nit in range(unbroken.nit - 2, unbroken.nit + 1)
+        np.testing.assert_allclose(extended.x, unbroken.x, atol=0.01)
+        return
     assert_same(extended, unbroken, skip=inexact)
     assert_same(extended, unbroken, tolerance=0.01)
 
@@ -193,7 +197,7 @@ def test_persistent_failure_leaves_a_checkpoint_to_go_on_from(method, tmp_path):
     np.testing.assert_allclose(mended.x, run(method, objectives=[f, *others]).x, atol=0.1)
 
 
-@pytest.mark.parametrize(("version", "name"), [*product([1], METHODS), *product([2], PAPER)])
+@pytest.mark.parametrize(("version", "name"), [*product([1], PAPER), *product([2], METHODS)])
 def test_stored_samples_keep_resuming(version, name, tmp_path):
     """With MPIZO_WRITE_SAMPLES=1, a sample that is missing is written first."""
     # Which points fail depends on their last bits, and those on the processor.
@@ -205,3 +209,28 @@ def test_stored_samples_keep_resuming(version, name, tmp_path):
     shutil.copy(sample, tmp_path / LATEST)
     assert (Store(tmp_path).load().version, saved_step(tmp_path)) == (version, 50)
     assert_same(run(checkpoint=tmp_path, **options), run(**options), tolerance=1e-6)
+
+
+def test_auto_resumes_from_version_1_with_its_point_its_budget_and_its_history(tmp_path):
+    shutil.copy(SAMPLES / "v1-auto.npz", tmp_path / LATEST)
+    old, seen = Store(tmp_path).load().state, []
+    objectives = [lambda x, f=f: seen.append(x.copy()) or f(x) for f in bowls(4, [1, -1, 0])]
+    result = run(mpizo.Auto(), objectives=objectives, checkpoint=tmp_path)
+
+    assert len(seen) <= 4 * result.nfev - old["agent.oracle.calls"].sum()
+    np.testing.assert_allclose(np.mean(seen[:6], axis=0)[1], old["agent.run.x"][0, 1], atol=1e-9)
+    rows = old["shared.history.rows"]
+    np.testing.assert_array_equal(result.history["step"][: len(rows)], rows[:, 0])
+    np.testing.assert_allclose(result.x, [1, -1, 0.5], atol=0.05)
+    assert result.gain > 0
+
+
+def test_a_run_of_auto_that_had_ended_in_version_1_keeps_its_answer(tmp_path):
+    shutil.copy(SAMPLES / "v1-auto.npz", tmp_path / LATEST)
+    old = Store(tmp_path).load().state
+    options = {"objectives": bowls(4, [1, -1, 0]), "budget": int(old["agent.oracle.calls"].max())}
+    result = run(mpizo.Auto(), checkpoint=tmp_path, **options)
+    assert (result.nit, len(result.warnings)) == (50, 1)
+    assert "already spent" in result.message
+    np.testing.assert_array_equal(result.stderr[:2], old["shared.verdict.stderr"])
+    np.testing.assert_allclose(result.x[:2], old["shared.verdict.x"], atol=0.02)

@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
+from mpizo.methods.auto import constants as c
 from mpizo.methods.base import Context, Method, Solver
-
-_MOST_ROUNDS = 10
 
 
 @dataclass(frozen=True)
 class Auto(Method):
     """The default method: it learns the noise, the scales, the curvature and the probe radius.
 
-    A step makes 2d + 2 queries, along a random frame and in a private order, and then a projected
-    step and gossip. Every so often the agents pool their evidence along the graph's edges and
-    retune. The result has a standard error for each variable. There is nothing to set.
+    A step makes up to 2d + 2 queries, along a random frame and in a private order. Each agent
+    updates a quadratic model, takes a projected trust-region step, and gossips. The answer is
+    measured at the end, and has a standard error for each variable. There is nothing to set.
 
     >>> from mpizo import simulate
     >>> valley = lambda x: (x[0] - 2000) ** 2 + 1e6 * (x[1] - x[0] / 1000) ** 2
@@ -22,13 +22,21 @@ class Auto(Method):
     [2000.0, 2.0]
     """
 
+    _estimates_error: ClassVar[bool] = True
+
     def _cost(self, dim: int) -> int:
         return 2 * dim + 2
 
+    def _reserve(self, dim: int, budget: int) -> int:
+        wanted = max(int(c.CHECK_SHARE * budget), min(c.FEW_CHECKS, budget // c.FEW_CHECKS))
+        return max(0, min(wanted, budget - self._cost(dim)))
+
     def _rounds(self, rho: float) -> int:
-        # Chebyshev's rounds shrink disagreement by a constant factor once there are about
-        # 1 / sqrt(1 - rho) of them. Steps between reviews are short, so a small factor will do.
-        return max(1, min(int(0.4 / math.sqrt(1 - rho)), _MOST_ROUNDS))
+        # So many of Chebyshev's rounds shrink any disagreement by the factor EPSILON.
+        if rho <= c.EPSILON:
+            return 1
+        rate = math.acosh(1 / min(rho, 1 - 1e-12))
+        return min(math.ceil(math.acosh(1 / c.EPSILON) / rate), c.MOST_ROUNDS)
 
     def _start(self, context: Context) -> Solver:
         from mpizo.methods.auto.solver import AutoSolver

@@ -1,50 +1,81 @@
-"""Random orthonormal frames.
+"""The orthonormal directions of a step, which all agents draw alike from the run's seed.
 
-Most are Hartley matrices with their columns shuffled and signed. No entry of one is above
+Most frames are Hartley matrices with their columns shuffled and signed. No entry of one is above
 sqrt(2 / d), so its rows make the most of a box, and reach least far along any one variable, which
-is what the cubic bias grows with.
+is what the cubic bias grows with. Nothing here needs d x d numbers at once.
 """
 
-import functools
 import math
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.arrays import Bools, Floats, Ints
+from mpizo.basics.streams import Purpose, Stream
+from mpizo.methods.auto import constants as c
+
+_FEWEST_HARTLEY = 6  # Shuffles of a smaller Hartley matrix are too few to reveal a Hessian.
 
 
-@functools.lru_cache(maxsize=4)
-def _waves(d: int) -> Floats:
-    angles = 2 * np.pi * np.arange(d) / d
-    return np.asarray((np.cos(angles) + np.sin(angles)) / math.sqrt(d))
+class Frames:
+    """Holds the frame of one step. An agent that is still surveying uses the axes instead.
+
+    Attributes:
+        radii: the multiple of the probe width along each direction, 1 or `WIDE`.
+        peak: no entry of a direction is much larger.
+    """
+
+    def __init__(self, seed: int, d: int) -> None:
+        self._d, self._all = d, np.arange(d)
+        self._draws = Stream(seed, Purpose.FRAMES, [0], 1, 3 * d + _FEWEST_HARTLEY**2, uniform)
+        angles = 2 * np.pi * self._all / d
+        self._waves = (np.cos(angles) + np.sin(angles)) / math.sqrt(d)
+        self.peak = min(1.0, math.sqrt(2 / d))
+
+    def draw(self, t: int, axes: Bools) -> None:
+        d, draws = self._d, self._draws.at(t)[0]
+        self.axes, self._any_axes = axes, bool(axes.any())
+        self.radii = np.where((draws[:d] < c.WIDE_SHARE) & ~axes[:, None], c.WIDE, 1.0)
+        self._order, self._signs = draws[d : 2 * d].argsort(), np.sign(draws[2 * d : 3 * d] - 0.5)
+        self._matrix = None
+        if d < _FEWEST_HARTLEY:
+            self._matrix = np.linalg.qr(draws[3 * d :][: d * d].reshape(d, d) - 0.5)[0]
+            self._matrix *= self._signs[:, None]
+        elif d <= c.MOST_DENSE:
+            self._matrix = self._hartley(self._all)
+
+    def _hartley(self, k: Ints) -> Floats:
+        return np.asarray(self._waves.take(k[..., None] * self._order % self._d) * self._signs)
+
+    def rows(self, agents: slice, k: Ints) -> Floats:
+        """Return the directions numbered `k`, which has a row for each of these agents."""
+        rows = self._hartley(k) if self._matrix is None else self._matrix[k]
+        if self._any_axes:
+            rows = np.where(self.axes[agents, None, None], k[..., None] == self._all, rows)
+        return rows
+
+    def along(self, z: Floats) -> Floats:
+        """Return each agent's vector's components along the directions."""
+        if self._matrix is None:
+            spread = np.empty_like(z)
+            spread[:, self._order] = z * self._signs
+            components = _hartley_transform(spread)
+        else:
+            components = (z[:, None] @ self._matrix.T)[:, 0]
+        return np.where(self.axes[:, None], z, components)
+
+    def combine(self, components: Floats) -> Floats:
+        """Return the vectors that have these components."""
+        if self._matrix is None:
+            z = _hartley_transform(components)[:, self._order] * self._signs
+        else:
+            z = (components[:, None] @ self._matrix)[:, 0]
+        return np.where(self.axes[:, None], components, z)
 
 
-def hartley_rows(rows: Ints, order: Ints) -> Floats:
-    """Return some rows of the Hartley matrix, with its columns in this order."""
-    return np.asarray(_waves(len(order)).take(rows[..., None] * order % len(order)))
-
-
-@functools.lru_cache(maxsize=4)
-def hartley(d: int) -> Floats:
-    return hartley_rows(np.arange(d), np.arange(d))
-
-
-def transform(values: Floats) -> Floats:
-    """Multiply by the Hartley matrix, which is its own inverse."""
+def _hartley_transform(values: Floats) -> Floats:
     spectrum = np.fft.fft(values, norm="ortho")
     return np.asarray(spectrum.real - spectrum.imag)
 
 
-def shuffles(rng: "np.random.Generator", count: int, d: int) -> tuple[Ints, Floats]:
-    """Return an order and signs of the columns, for each of `count` frames."""
-    draws = rng.random((count, 2, d))
-    return np.argsort(draws[:, 0], axis=1), np.where(draws[:, 1] < 0.5, -1.0, 1.0)
-
-
-def random_frames(rng: "np.random.Generator", count: int, d: int) -> Floats:
-    """Return `count` orthogonal matrices."""
-    if d < 6:  # Shuffles of so small a Hartley matrix are too few to reveal a Hessian.
-        q, r = np.linalg.qr(rng.standard_normal((count, d, d)))
-        return np.asarray(q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None])
-    order, signs = shuffles(rng, count, d)
-    return np.asarray(hartley(d)[order].transpose(0, 2, 1) * signs[:, None])
+def uniform(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
+    return rng.random(shape)

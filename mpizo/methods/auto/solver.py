@@ -1,184 +1,214 @@
-"""Auto as each agent runs it: probe, step and gossip by the plan, and pool the evidence."""
+"""Auto as each agent runs it. docs/auto.md has the equations."""
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats
-from mpizo.basics.state import Stateful
-from mpizo.basics.streams import Purpose, Stream
-from mpizo.methods.auto.epoch import Epoch
-from mpizo.methods.auto.plan import Plan
-from mpizo.methods.auto.probing import LEASH
-from mpizo.methods.auto.survey import first_plan
-from mpizo.methods.auto.verdict import unpack_answer
+from mpizo.basics.arrays import Bools, Floats, State
+from mpizo.basics.state import Stateful, capture
+from mpizo.methods.auto import answer, consensus
+from mpizo.methods.auto import constants as c
+from mpizo.methods.auto.check import Check, Choice
+from mpizo.methods.auto.dense import Dense, coefficients
+from mpizo.methods.auto.diagonal import Diagonal
+from mpizo.methods.auto.frames import Frames
+from mpizo.methods.auto.model import Curvature, Evidence, Model
+from mpizo.methods.auto.moves import Moves
+from mpizo.methods.auto.probes import Probes
+from mpizo.methods.auto.radius import Radius
+from mpizo.methods.auto.rows import mean, norm, total
+from mpizo.methods.auto.step import minimise
+from mpizo.methods.auto.survey import Survey
+from mpizo.methods.auto.variances import Variances
 from mpizo.methods.base import Answer, Context, Solver
+
+_MIXED = ("model", "variances", "survey", "probes", "moves", "radius")
 
 
 class AutoSolver(Solver):
-    per_agent = ("_y", "_offsets", "_expected", "_order_sums", "_safe", "_level")
-    shared = ("_packed", "_first", "_done")
     advice = "f seems to fall without limit: check that it has a minimum, or set bounds."
 
     def __init__(self, context: Context) -> None:
-        self._context = context
-        space, network = context.space, context.network
-        m, d, agents = len(network.local), space.dim, network.outline.agents
+        self._context, space, network = context, context.space, context.network
+        m, d, n = len(network.local), space.dim, network.outline.agents
         self.reach = 1e15 * (1 + float(np.abs(space.start).max()))
-        self._tuner = None
-        if network.outline.hub in network.local:
-            from mpizo.methods.auto.tuner import Tuner
-
-            self._tuner = Tuner(space, agents)
-        self._orders = Stream(
-            context.seed, Purpose.PROBES, network.local, agents, 2 * d + 2, _shuffled_pairs
-        )
-        self._still = np.zeros((m, d))
-        self._expected = np.zeros((m, d))
-        self._order_sums = np.zeros((m, 3))
-        self._safe = np.tile(space.start, (m, 1))
-        self._level = np.zeros(m)
-        self._begin(1, first_plan(space.start, space, agents).pack())
+        self._frames = frames = Frames(context.seed, d)
+        dense = d <= c.MOST_DENSE and n * coefficients(d) ** 2 <= c.DENSE_NUMBERS
+        self.model: Model = (Dense if dense else Diagonal)(frames, m, d)
+        self.variances, self.survey = Variances(m, d, context.oracle.common), Survey(space, m)
+        self.probes = Probes(context, self.model, frames, may_split=dense)
+        self.moves, self.check = Moves(space.start, m), Check(context)
+        self.radius = Radius(space, self.model, self.variances, self.survey, frames.peak)
+        self._widths: Floats = np.tile(self.survey.first, (m, 1))
+        self.radius.reset(np.ones(m, bool), self._widths)
 
     def parts(self) -> dict[str, Stateful]:
-        return {"solver": self, **(self._tuner.parts() if self._tuner else {})}
+        return {f"auto.{name}": getattr(self, name) for name in (*_MIXED, "check")}
 
-    def _begin(self, t: int, packed: Floats) -> None:
-        self._first, self._packed, self._done = t, packed, 0
-        self.restored()
-        (m, d), length = self._still.shape, len(self._epoch.turns)
-        self._y, self._offsets = np.zeros((m, length, 2 * d + 2)), np.zeros((m, length, d))
-
-    def restored(self) -> None:
-        """Lay out the epoch that the plan asks for."""
-        context, (m, d) = self._context, self._still.shape
-        plan = Plan.unpack(self._packed, d)
-        self._epoch = epoch = Epoch(plan, context.space, context.seed, self._first)
-        self._anchor = plan.anchor[None]
-        self._bias = _order_effect(self._order_sums)[:, None] * np.tile([0.5, -0.5], d + 1)
-        steps = range(self._first, self._first + len(epoch.turns))
-        # By step and agent: the slot of each query, and where each slot's value will be found.
-        self._slots = np.array([self._orders.at(t).astype(np.intp) for t in steps])
-        self._places = self._slots.argsort(axis=2) + (2 * d + 2) * np.arange(m)[:, None]
-        if plan.gain:
-            free = np.ones(d, bool)
-            for probing in epoch.probings:
-                free[probing.lone] = False
-            self._gains = (plan.gain * plan.scales**2)[None]
-            if len(plan.spectrum):
-                self._gains = plan.metric.without(~free).solve(np.diag(plan.gain * free))
-            leash = np.minimum(LEASH * epoch.room.near, plan.radii[0] * plan.scales)
-            self._leash = (leash * free)[None]
-
-    def retune(self, t: int, x: Floats) -> Floats:
-        if self._done < len(self._epoch.turns):
-            return x
-        reports = self._reports(t - 1)
-
-        def review(pooled: Floats) -> Floats:
-            assert self._tuner is not None
-            return self._tuner.review(t - 1, self._epoch.read(pooled, self._done)).pack()
-
-        self._begin(t, self._context.network.agree(reports, review, len(self._packed)))
-        self._expected = self._expected + self._epoch.plan.shift
-        return np.tile(self._epoch.plan.anchor, (len(x), 1))
-
-    def _reports(self, t: int) -> Floats:
-        """Return each agent's evidence from this epoch's steps up to `t`."""
-        reports, latest, self._level = [], self._expected, self.own_values()
-        for radius in range(len(self._epoch.probings)):
-            steps = self._epoch.steps_at(radius, self._done)
-            if len(steps):
-                y = np.ascontiguousarray(self._y[:, steps].transpose(1, 0, 2))
-                report, gradient, gaps = self._epoch.digest(radius, y, self._expected, self._level)
-                reports += [report, np.add.accumulate(self._offsets[:, steps], axis=1)[:, -1]]
-                latest = gradient if radius == 0 else latest
-                # First minus second, with the correction that was in force put back.
-                places = self._places[steps]
-                leads = (
-                    (places[..., self._still.shape[1]] - places[..., -1]) * gaps
-                ).T + 2 * self._bias[:, :1]
-                seen = np.stack([~np.isnan(leads), leads, leads**2], axis=1)
-                self._order_sums = self._order_sums * (1 - len(steps) / (t + 8)) + np.nansum(
-                    seen, axis=2
-                )
-        self._expected = latest
-        return np.hstack(reports)
+    def upgrade(self, state: State, version: int) -> State:
+        """Version 1 had another model. The run keeps its point, and surveys around that again."""
+        if version > 1:
+            return state
+        x, moves = state["agent.run.x"], self.moves
+        moves.base, moves.anchor, moves.best, moves.trail = x, x, x, x
+        self.probes.level = state["agent.solver._level"]
+        self.check.inherited = state["shared.verdict.stderr"]
+        self.survey.size = np.maximum(self.survey.size, np.abs(x))
+        self.radius.reset(np.ones(len(x), bool), np.ones(x.shape) * state["shared.tuner._widths"])
+        return state | capture(self.parts())
 
     def estimate(self, t: int, x: Floats) -> Floats:
-        epoch, k, d = self._epoch, self._done, x.shape[1]
-        radius, turn = epoch.turns[k]
-        probing, slots = epoch.probings[radius], self._slots[k]
-        rows, multiples = epoch.rows.take(slots), epoch.multiples[radius].take(slots)[..., None]
+        model, moves, surveying = self.model, self.moves, self.survey.active > 0.5
+        self._frames.draw(t, surveying)
+        centre = self.radius.centre(x)
+        # The anchor is queried again where its old value cannot be compared with a new one.
+        revisit = ((moves.rejected > 0.5) | self.variances.common) & ~surveying
+        with np.errstate(all="ignore"):
+            bounded = self._context.space.bounded
+            r = model.lay_out(c.ROOM * self.radius.room(centre) if bounded else None)
+            s = np.where(surveying[:, None], 0, model.whiten(centre - moves.anchor))
+            expected = model.predict(s, r)
+        values = self.probes.query(t, centre, moves.anchor, revisit, r)
+        with np.errstate(all="ignore"):
+            evidence = self.probes.pool(t, values, revisit, r, expected, self.variances)
+            self._learn(x, centre, s, revisit, evidence)
+            self._x, self._evidence, self._due = x, evidence, self.radius.due(t, evidence)
+            if self._due.any():
+                model.regularise(self._due, self.variances)
+            # While b is unresolved, the slope at the probes' radius is the better estimate.
+            doubt = total(model.doubts[:, : x.shape[1]])
+            smooth = c.SMOOTH * doubt / (doubt + total(model.b * model.b))
+            g = model.g + model.times_h(model.whiten(moves.base - moves.anchor))
+            return g + smooth[:, None] * model.b
 
-        def probes(agents: slice, pairs: slice) -> Floats:
-            span = slice(2 * pairs.start, 2 * pairs.stop)
-            points = probing.rows(turn, rows[agents, span])
-            points *= multiples[agents, span]
-            points += x[agents, None]
-            return points
+    def _learn(
+        self, x: Floats, centre: Floats, s: Floats, revisit: Bools, evidence: Evidence
+    ) -> None:
+        """Judge the move `s`, and take in the values around its end."""
+        model, moves, variances = self.model, self.moves, self.variances
+        surveying, length = self._frames.axes, norm(s)
+        evidence.rise = np.where(surveying, 0, evidence.rise)
 
-        oracle = self._context.oracle
-        y = (oracle.query(t, self._safe, probes) - self._bias).take(self._places[k])
-        self._y[:, k], self._offsets[:, k] = y, (offset := x - self._anchor)
-        self._safe = np.where(np.isnan(y[:, d, None]), self._safe, x) if oracle.patchy else x
-        self._offset, self._done = offset, k + 1
-        if radius or not epoch.plan.gain:
-            return self._still
-        # At the minimiser each agent's own gradient is far from zero. Only the surprise moves it.
-        differences = (y[:, :d] - y[:, d + 1 : -1])[None]
-        g = probing.gradients(slice(turn, turn + 1), differences)[0] / 2 - self._expected
-        return np.asarray(np.nan_to_num(g) if oracle.patchy else g)
+        def noise() -> Floats:
+            error = np.sqrt(variances.of_rise(evidence.centre_count, length))
+            return np.asarray(error + c.ROUNDING * np.abs(evidence.value))
 
+        variances.measure(evidence.leads, -evidence.rise / noise())
+        variances.remeasure(revisit, evidence.change)
+        accepted = moves.judge(model, s, evidence, error := noise())
+        moves.record(accepted, x, centre, evidence, error)
+        moves.rejected = np.where(accepted | surveying, 0.0, 1.0)
+        self.probes.settle(evidence, accepted, variances)
+        if surveying.any():
+            self._begin(surveying, evidence)
+        # Values around a distant point that was rejected say little about the anchor.
+        useful = accepted | (length <= 1)
+        evidence.counts *= useful[:, None]
+        evidence.lost *= useful[:, None]
+        model.update(s * useful[:, None], evidence, variances, useful & ~surveying)
+        if (back := useful & ~accepted).any():
+            model.shift(-s * back[:, None])
+        overflowed = ~np.isfinite(total(model.theta + model.doubts) + total(variances.fitted))
+        if overflowed.any():
+            self._widths = np.where(overflowed[:, None], self.survey.first, self._widths)
+            model.reset(overflowed, self._widths)
+            variances.forget(overflowed)
+            self.survey.active[overflowed], self.probes.tilt[overflowed] = 1, 0
+
+    def _begin(self, who: Bools, evidence: Evidence) -> None:
+        """Start the model of agents that have probed the axes, which may yet be probed again."""
+        d, moves, working = evidence.r.shape[1], self.moves, self._context.oracle.working
+        self._widths = self.survey.judge(who, self.model.widths(), evidence, self.variances.nu)
+        signal = mean(evidence.y[:, d:] ** 2 + c.H_SPREAD * evidence.y[:, :d] ** 2)
+        self.variances.guess(who, signal, self._context.network.outline.agents)
+        self.model.set_prior(who, evidence, self.variances)
+        moves.trust[who] = c.FIRST_TRUST
+        stranded = who & evidence.blocked & ~np.isnan(working[:, 0])
+        if stranded.any():
+            moves.base[stranded] = self._context.space.project(working[stranded])
+
+    @np.errstate(all="ignore")
     def step(self, t: int, g: Floats) -> Floats:
-        if g is self._still:
-            return g
-        # The probes were fitted to the bounds around the anchor, so the iterate must stay near it.
-        move = (g[:, None] @ self._gains)[:, 0] if len(self._gains) > 1 else g * self._gains
-        return np.asarray(
-            np.minimum(np.maximum(move, self._offset - self._leash), self._offset + self._leash)
-        )
+        model, moves, waiting = self.model, self.moves, self.survey.active > 0.5
+        curvature = model.curvature()
+        g = g + self._lean(curvature, g)
+        x, held = minimise(self._context.space, model, curvature, moves.base, g, moves.trust)
+        x, moves.held = np.where(waiting[:, None], moves.base, x), held.astype(np.float64)
+        moves.stride = stride = norm(model.whiten(x - moves.base))
+        if self._due.any():
+            self.radius.adapt(self._due, curvature, self._evidence, moves.anchor, x, stride)
+            moves.stride = norm(model.whiten(x - moves.base))
+            moves.trust = moves.trust * np.where(stride > 0, moves.stride / stride, 1)
+        if waiting.any():
+            self.radius.reset(waiting, self._widths)
+        return self._x - x
 
-    def own_answers(self, t: int, x: Floats) -> Floats:
+    def _lean(self, curvature: Curvature, g: Floats) -> Floats | float:
+        """Return a slope along the directions that curve downwards, as a saddle has none."""
+        falling = curvature.values < -c.DECISIVE * curvature.errors
+        falling &= (self.moves.held < 0.5)[:, None]
+        if not falling.any():
+            return 0.0
+        shared = self._frames.rows(slice(None), np.zeros((len(g), 1), int))[:, 0]
+        lean = curvature.outward(falling * curvature.values * curvature.inward(shared))
+        return np.where(total(lean * g)[:, None] < 0, -lean, lean)
+
+    @np.errstate(all="ignore")
+    def mix(self, t: int, u: Floats) -> Floats:
+        space, network, moves = self._context.space, self._context.network, self.moves
+        if network.outline.agents == 1:
+            return u
+        x = consensus.mix(network, t, u, [getattr(self, name) for name in _MIXED])
+        self.model.restored()
+        if network.overshoots:
+            moves.base = space.project(moves.base)
+            moves.anchor = np.clip(moves.anchor, space.lower, space.upper)
         return x
 
+    def observe(self, t: int, x: Floats) -> None:
+        self.probes.prepare(t + 1)
+        share = np.minimum(1, c.TRAIL / (1 + self.variances.age))
+        self.moves.trail = self.moves.trail + (x - self.moves.trail) * share[:, None]
+
+    def own_answers(self, t: int, x: Floats) -> Floats:
+        refuted = self.check.step == t and self.check.choice != Choice.LAST
+        return np.tile(self.check.x, (len(x), 1)) if refuted else self.moves.base
+
     def own_values(self) -> Floats:
-        centres = self._y[:, : self._done, self._still.shape[1]]
-        known = ~np.isnan(centres)
-        if not known.any():
-            return self._level
-        totals, counts = (
-            np.add.accumulate(np.where(known, centres, 0), axis=1)[:, -1],
-            known.sum(axis=1),
+        return self.probes.level
+
+    def remaining(self) -> Floats:
+        found = answer.assess(
+            self._context.space, self.model, self.variances, self.moves, self.moves.base
         )
-        return np.asarray(np.where(counts, totals / np.maximum(counts, 1), self._level))
+        unknown = found.unresolved | (self.survey.active > 0.5)
+        return np.where(unknown, np.inf, found.gap + self.moves.pace)
+
+    def verify(self, t: int, x: Floats, count: int) -> None:
+        # Anchors come so close to the edge of a failing region that their mean may lie beyond it.
+        best, start = self.moves.best, self._context.space.start
+        best = best + c.EPSILON * self.moves.wary[:, None] * (start - best)
+        self.check.run(t, x, best, self.variances.nu, count)
 
     def conclude(self, t: int, x: Floats) -> Answer:
-        def last_review(pooled: Floats) -> Floats:
-            assert self._tuner is not None
-            if t:
-                self._tuner.review(t, self._epoch.read(pooled, self._done), last=True)
-            return self._tuner.verdict.pack()
-
-        reports = self._reports(t) if t else x
-        return unpack_answer(self._context.network.agree(reports, last_review, 2 * x.shape[1] + 1))
-
-
-def _shuffled_pairs(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
-    """Return each step's slots in the agent's private order: pairs shuffled, and each flipped."""
-    steps, pairs = shape[0], shape[1] // 2
-    order = np.argsort(rng.random((steps, pairs)), axis=1)
-    flips = rng.integers(0, 2, (steps, pairs))
-    slots = np.stack([order + pairs * flips, order + pairs * (1 - flips)], axis=2)
-    return slots.reshape(shape).astype(np.float64)
-
-
-def _order_effect(sums: Floats) -> Floats:
-    """Return how much more the first query of a pair returns than the second, where that is clear.
-
-    The random order already keeps such noise from biasing a slope. Taking it off removes its
-    variance too.
-    """
-    count = np.maximum(sums[:, 0], 1)
-    mean = sums[:, 1] / count
-    error = (sums[:, 2] / count - mean**2) / np.maximum(count - 1, 1)
-    clear = (count > 2) & (mean**2 > error * (4 + 40 / count))
-    return np.where(clear, mean, 0.0)
+        space, network, moves = self._context.space, self._context.network, self.moves
+        found, surveying = (
+            answer.assess(space, self.model, self.variances, moves, x),
+            self.survey.active > 0.5,
+        )
+        inherited = (self.survey.steps == 0) & np.isfinite(self.check.inherited).all()
+        moving = (self.variances.age < c.SETTLED) & (moves.pace > c.NEGLIGIBLE * moves.gained)
+        flags = {
+            answer.CONSTANT: self.probes.flat,
+            answer.UNTUNED: surveying | (t - self.survey.steps < c.LEAST_STEPS),
+            answer.MOVING: moving,
+            answer.UNRESOLVED: found.unresolved,
+        }
+        variances = np.where(surveying[:, None], np.inf, found.variances)
+        variances = np.where(inherited[:, None], self.check.inherited**2, variances)
+        means = network.mean(
+            np.column_stack([*(f & ~inherited for f in flags.values()), variances])
+        )
+        doubts = [text for text, share in zip(flags, means, strict=False) if share >= 0.5]
+        # With no final check, the answer is a centre that has been queried: the first agent's.
+        first = moves.anchor[0] if 0 in network.local else np.full(space.dim, -np.inf)
+        queried = space.project(network.highest(first)[None])[0]
+        return answer.conclude(self.check, t, queried, np.sqrt(means[len(flags) :]), doubts)

@@ -83,7 +83,7 @@ class SimOptCase(Case):
 
     @property
     def peers(self):
-        if all(self.simulator.integrality):
+        if all(self.simulator.integrality) and np.isfinite(self.simulator.upper).all():
             return (RANDOM_SEARCH, DASSO)
         return (RANDOM_SEARCH,) if any(self.simulator.integrality) else SIMOPT_PEERS
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from mpizo.domains import Ball, Box, HalfSpace, Intersection, Simplex, split_box
-from mpizo.methods.auto.cuts import project_in_metric
+from mpizo.domains.cuts import project_in_metric
 
 KINDS = ["ball", "halfspace", "simplex", "orthant", "box ball", "box simplex"]
 

@@ -1,0 +1,93 @@
+"""Auto has no hub: its own steps and its gossip do the work."""
+
+import numpy as np
+import pytest
+
+import mpizo
+from mpizo.methods.auto.solver import AutoSolver
+from mpizo.network.base import Network
+
+CENTRE = np.array([1.0, -2.0, 0.5])
+NOISE = mpizo.Noise("gaussian", 0.1)
+STEP = 2 * len(CENTRE) + 2
+
+
+def bowl(x):
+    return np.sum([1, 4, 9] * (x - CENTRE) ** 2, axis=-1)
+
+
+def sites(agents):
+    tilts = np.random.default_rng(0).normal(size=(agents, 3))
+    return [lambda x, tilt=tilt: bowl(x) + x @ tilt for tilt in tilts - tilts.mean(axis=0)]
+
+
+def solve(objectives, **options):
+    options = {"budget": 600, "noise": NOISE, "seed": 0, "vectorized": True, **options}
+    return mpizo.simulate(objectives, [3, 3, 3], **options)
+
+
+def queries(objectives, **options):
+    """Return each agent's points, by step."""
+    seen = [[] for _ in objectives]
+
+    def recorded(f, points):
+        return lambda x: points.append(x.copy()) or f(x)
+
+    solve([recorded(*pair) for pair in zip(objectives, seen, strict=True)], **options)
+    return seen
+
+
+def test_with_one_round_news_travels_at_most_two_links_a_step():
+    objectives, options = sites(15), {"graph": "path", "rounds": 1, "budget": 12 * STEP}
+    before = queries(objectives, **options)
+    after = queries([lambda x: objectives[0](x) + x[:, 0], *objectives[1:]], **options)
+    for distance in range(1, 15):
+        same = [
+            np.array_equal(*pair) for pair in zip(before[distance], after[distance], strict=True)
+        ]
+        assert same.index(False) == -(-distance // 2)
+
+
+def test_with_its_steps_and_gossip_switched_off_it_makes_no_progress(monkeypatch):
+    step = AutoSolver.step
+    monkeypatch.setattr(AutoSolver, "step", lambda *arguments: 0 * step(*arguments))
+    monkeypatch.setattr(Network, "mix", lambda network, t, u: u)
+    np.testing.assert_array_equal(solve(sites(4)).x, [3, 3, 3])
+
+
+def test_a_step_mixes_twice_and_takes_no_mean(monkeypatch):
+    mix, mixes, seen = Network.mix, [], queries(sites(4))
+    monkeypatch.setattr(Network, "mix", lambda net, t, u: mixes.append(t) or mix(net, t, u))
+    # History may take means, but they must not reach a probe.
+    monkeypatch.setattr(Network, "mean", lambda network, values: np.ones(values.shape[1]))
+    blind = queries(sites(4))
+    steps = max(mixes)
+    assert mixes == list(np.repeat(np.arange(1, steps + 1), 2))
+    np.testing.assert_array_equal(seen[2][:steps], blind[2][:steps])
+
+
+def test_without_gossip_each_agent_finds_its_own_minimum(monkeypatch):
+    monkeypatch.setattr(Network, "mix", lambda network, t, u: u)
+    result = solve([bowl, lambda x: bowl(x - 1) + 5], rounds=1, graph="path", drop=0.01)
+    np.testing.assert_allclose(result.x_local, [CENTRE, CENTRE + 1], atol=0.03)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"graph": "ring"}, {"graph": "ring", "rounds": 1}, {"graph": "exponential", "drop": 0.3}],
+    ids=["default", "one round", "links that drop"],
+)
+def test_every_agent_has_a_good_answer_of_its_own(options):
+    result = solve(sites(8), budget=1200, **options)
+    np.testing.assert_allclose(result.x_local, np.tile(CENTRE, (8, 1)), atol=0.02)
+
+
+def test_a_64_ring_is_as_good_as_the_complete_graph():
+    ring, complete = (solve(sites(64), graph=graph, budget=300) for graph in ("ring", "complete"))
+    assert bowl(ring.x) < 2 * bowl(complete.x)
+
+
+def test_agents_that_agree_share_out_the_pairs_and_others_do_not():
+    alike, unlike = solve([bowl] * 4), solve([lambda x, i=i: bowl(x - i) for i in range(4)])
+    assert unlike.nit <= 600 // STEP < alike.nit / 2
+    np.testing.assert_allclose(alike.x, CENTRE, atol=0.01)

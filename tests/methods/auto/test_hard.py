@@ -1,0 +1,122 @@
+"""Kinds of problem on which a noisy local method is tempted to give a wrong answer."""
+
+import numpy as np
+import pytest
+
+import mpizo
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def runs(draw, x0, agents, budget, seeds=3, **options):
+    """Yield a result for each seed. `draw` takes a point and the agent's generator."""
+    for seed in range(seeds):
+        rngs = [np.random.default_rng([seed, agent]) for agent in range(agents)]
+        objectives = [lambda x, rng=rng: draw(x, rng) for rng in rngs]
+        yield mpizo.simulate(objectives, x0, budget=budget, seed=seed, **options)
+
+
+def additive(f, sigma):
+    return lambda x, rng: f(x) + sigma * rng.normal()
+
+
+def relative(f):
+    return lambda x, rng: f(x) * (1 + 0.01 * rng.normal())
+
+
+def bowl(x):
+    return 3 * (x[0] + 1) ** 2 + (x[1] - 1.5) ** 2
+
+
+def banana(x):
+    return (x[0] - 1) ** 2 + 80 * (x[1] - x[0] ** 2) ** 2
+
+
+def test_skewed_noise_does_not_move_the_minimiser():
+    # A newsvendor with exponential demand of mean 2 buys 2 log(price / cost).
+    def loss(x, rng):
+        return x[0] - 1.3 * min(x[0], rng.exponential(2))
+
+    for result in runs(loss, [1.5], 4, 1500, seeds=2, bounds=(0, 8)):
+        assert abs(result.x[0] - 2 * np.log(1.3)) < min(0.07, 3 * result.stderr[0])
+
+
+def test_noise_that_grows_with_x_does_not_draw_the_probes_away():
+    def cost(x, rng):
+        assert x.max() < 1000
+        return x @ rng.exponential(size=3) + np.sum(2 / x)
+
+    for result in runs(cost, [9, 9, 9], 1, 3000, bounds=(0.01, None)):
+        assert np.sum(result.x + 2 / result.x) < 1.25 * 6 * np.sqrt(2)
+
+
+def test_probes_keep_to_the_size_of_the_start_where_noise_hides_the_bend():
+    def well(x, rng):
+        assert np.abs(x).max() < 5000
+        return rng.normal() - 0.3 * np.exp(-np.sum((x - 50) ** 2) / 200)
+
+    assert all(result.warnings for result in runs(well, [45, 55], 1, 600))
+
+
+@pytest.mark.parametrize(
+    ("f", "x0", "budget", "goal"),
+    [
+        (banana, [-10, 8], 700, 1e-2),
+        (lambda x: 2 + 500 * (np.arange(1, 6) @ x) ** 2, [1] * 5, 200, 2.1),
+        (lambda x: np.sum(np.cumsum(x) ** 4), [20, -5, 15, 10], 125, 10),
+        (lambda x: [1, 5, 20] @ np.round(x - [2, -3, 4]) ** 2, [0, 0, 0], 500, 6),
+    ],
+    ids=["long valley", "flat directions", "few steps", "staircase"],
+)
+def test_relative_noise(f, x0, budget, goal):
+    assert np.median([f(result.x) for result in runs(relative(f), x0, 4, budget)]) <= goal
+
+
+def test_steep_one_sided_walls():
+    def f(x):
+        z = x - [1, -2, 3]
+        return z @ z + 1e4 * np.sum(np.maximum(z, 0) ** 2)
+
+    for result in runs(additive(f, 1), [0, 0, 0], 4, 600, bounds=(-5, 5)):
+        assert f(result.x) < 2
+
+
+@pytest.mark.parametrize("penalty", [9999, 1e10])
+@pytest.mark.parametrize(
+    ("fails", "x0"),
+    [(lambda x, rng: rng.random() < 0.1, [1, 0]), (lambda x, rng: x.sum() > 2, [1.2, 1.2])],
+    ids=["at random", "at the start"],
+)
+def test_a_penalty_counts_as_a_failure(penalty, fails, x0):
+    def wrapped(x, rng):
+        return penalty if fails(x, rng) else bowl(x) + 0.01 * rng.normal()
+
+    for result in runs(wrapped, x0, 3, 500, seeds=2, bounds=(-5, 5)):
+        np.testing.assert_allclose(result.x, [-1, 1.5], atol=0.02)
+        assert "penalty" in result.message
+
+
+def test_the_answer_stays_out_of_a_penalty_region_that_holds_the_minimiser():
+    def wrapped(x, rng):
+        return 1000 if x[1] - x[0] > 2 else bowl(x) + 0.01 * rng.normal()
+
+    for result in runs(wrapped, [1, 0], 3, 500, bounds=(-5, 5)):
+        assert result.x[1] - result.x[0] <= 2
+        assert bowl(result.x) < 0.3  # The least on the edge is 0.1875.
+
+
+@pytest.mark.parametrize("f", [lambda x: np.cos(x).sum(), lambda x: np.cos(x[0]) - np.cos(x[1])])
+def test_a_start_at_a_maximum_or_a_saddle_is_left(f):
+    for result in runs(additive(f, 0), [0, 0], 2, 400, seeds=2, bounds=(-4, 4)):
+        assert f(result.x) == pytest.approx(-2, abs=1e-4)
+
+
+def test_common_seeds_cancel_noise_that_would_hide_the_slope():
+    def f(x, seed):
+        return bowl(x) + 100 * np.random.default_rng(seed).normal()
+
+    common, fresh = (
+        bowl(mpizo.simulate([f] * 2, [2, 3], budget=200, seeds=seeds, seed=0).x)
+        for seeds in ("common", "fresh")
+    )
+    assert common < 1e-8 < 1e-2 < fresh
