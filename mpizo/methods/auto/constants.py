@@ -83,13 +83,13 @@ SMOOTH = 1.4  # While b is unresolved, g + b has about half the variance of g.
 
 # The radius
 MISFIT = 0.15  # tau over the noise. The wide probes are then just dominated by their misfit.
-EVEN_MISFIT = 0.3  # tau_even's weight, as it does not bias a slope.
+EVEN_MISFIT = 0.15  # tau_even's weight, as it does not bias a slope.
 OMEGA_SHARE = 0.25  # omega's weight as noise, as some of it is misfit in disguise.
 RELATIVE = 0.1  # An error of this share of the slope does no harm.
 LEFT_BIAS = 0.5  # The share of b that extrapolation may miss. That must stay within g's error,
 SATURATION = 1.5  # as must this times |q|^1.5 / sqrt(H) if f flattens out, which hides b.
-ROUGH = 0.3  # With common seeds, narrower probes cost nothing until omega is this share of gamma.
-RATE = 6.0  # The root of such a ratio that is applied, as tau goes with the 6th power.
+ROUGH = 2.0  # With common seeds, narrower probes cost little until omega is this times gamma.
+RATE = 7.0  # The root of such a ratio that is applied: just above tau's power, not to overshoot.
 LEAST_SIGNAL = 3.0  # Standard errors of signal that the probes must keep,
 AGED = 0.1  # with this share of the age counted as steps averaged,
 REGROWTH = 1.2  # and by how much they may widen for that.
@@ -123,6 +123,7 @@ LEAST_BEND = 0.3  # Of its error: the curvature assumed where none is resolved.
 UNRESOLVED = 3.0  # A warning is due if that assumption multiplies a stderr by this.
 VALLEY_Q, VALLEY_MISFIT = 0.005, 0.045  # Of H's least eigenvalue. Above both, errors were too low.
 RIPPLE, MOST_RIPPLE = 2.0, 0.002  # A faint b or q may be ripples: times those, and at most of H.
+AVERAGE = 1.0  # The answer is half that average where an eigenvalue is as large as its error.
 TRAIL = 3.0  # The moving average of the iterates spans the age over this.
 TRAVEL = 0.5  # The share of the squared distance to that average which counts as error.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.

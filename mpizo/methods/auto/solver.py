@@ -183,6 +183,13 @@ class AutoSolver(Solver):
         return np.where(unknown, np.inf, found.gap + self.moves.pace)
 
     def verify(self, t: int, x: Floats, count: int) -> None:
+        # Where H is unresolved the iterates wander, and their average is the better guess.
+        model, curvature = self.model, self.model.curvature()
+        doubts = c.AVERAGE * curvature.errors**2
+        share = doubts / (doubts + np.maximum(curvature.values, 0) ** 2 + c.TINY)
+        x = x + model.expand(
+            curvature.outward(share * curvature.inward(model.whiten(self.moves.trail - x)))
+        )
         # Anchors come so close to the edge of a failing region that their mean may lie beyond it.
         best, start = self.moves.best, self._context.space.start
         best = best + c.EPSILON * self.moves.wary[:, None] * (start - best)
