@@ -83,7 +83,8 @@ class SimOptCase(Case):
 
     @property
     def peers(self):
-        if all(self.simulator.integrality) and np.isfinite(self.simulator.upper).all():
+        # DASSO needs a finite lattice, and did not finish the 56 variables of HOTEL-1.
+        if self.name == "EXAMPLE-2":
             return (RANDOM_SEARCH, DASSO)
         return (RANDOM_SEARCH,) if any(self.simulator.integrality) else SIMOPT_PEERS
 
