@@ -25,6 +25,16 @@ def _diagonals(a: Floats) -> Floats:
     return a.reshape(*a.shape[:-2], -1)[..., :: a.shape[-1] + 1]
 
 
+def _invert(a: Floats) -> Floats:
+    """Invert a stack of matrices. One that rounding has made singular gets its pseudo-inverse."""
+    try:
+        return np.asarray(np.linalg.inv(a), np.float64)
+    except np.linalg.LinAlgError:
+        if len(a) > 1:
+            return np.concatenate([_invert(one[None]) for one in a])
+        return np.asarray(np.linalg.pinv(np.where(np.isfinite(a), a, 0)), np.float64)
+
+
 class Dense(Model):
     def __init__(self, frames: Frames, m: int, d: int) -> None:
         super().__init__(frames, d)
@@ -44,7 +54,7 @@ class Dense(Model):
 
     def restored(self) -> None:
         widths = self.widths()
-        self._inverse: Floats = np.linalg.inv(self.L / widths[..., None]) / widths[:, None]
+        self._inverse: Floats = _invert(self.L / widths[..., None]) / widths[:, None]
 
     def _diagonal(self) -> Floats:
         return np.asarray(np.abs(_diagonals(self.P)) + c.TINY)
@@ -162,7 +172,7 @@ class Dense(Model):
         terms[:, -1, d:, d:] += both * (nu / np.maximum(evidence.centre_count, 1)[:, None])[:, None]
         terms[:, OMEGA, d:, d:] += both * variances.fitted[:, OMEGA, None, None]
 
-        inverse = np.linalg.inv(np.add.reduce(terms, 1))
+        inverse = _invert(np.add.reduce(terms, 1))
         w = inverse @ e
         shown, due = ((flat[:, :-1] @ a.reshape(m, -1, 1))[..., 0] for a in (w * w.mT, inverse))
         factors = variances.fit(learn, shown, due, evidence.agents)
@@ -172,7 +182,7 @@ class Dense(Model):
 
         of_p, of_q = factors[:, FITTED, None, None], factors[:, TAU_ODD, None, None]
         AP = of_p * AP + of_q * AQ
-        gain = np.linalg.inv(S) @ AP
+        gain = _invert(S) @ AP
         self.theta += (e.mT @ gain)[:, 0]
         P = of_p / 2 * self.P + of_q / 2 * Q
         _diagonals(P)[:] *= 1 + _P_JITTER
@@ -231,7 +241,7 @@ class Dense(Model):
         excess = np.sqrt(clip((widths / limits[1]) ** 2 - 1, 0, 1 / c.LEAST_AXIS)) / widths
         cuts = np.concatenate([L * excess[..., None], self._u * (c.AVOID * lost)[..., None]], 1)
         if cuts.any():
-            L = L @ np.linalg.inv(np.linalg.cholesky(self._eye + cuts.mT @ cuts)).mT
+            L = L @ _invert(np.linalg.cholesky(self._eye + cuts.mT @ cuts)).mT
             widths = norm(L)
         # Of all roots of L L', the one nearest a diagonal keeps the frames' small entries.
         unit = L / widths[..., None]

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpizo.domains.space import Space
-from mpizo.methods.auto.dense import Dense
+from mpizo.methods.auto.dense import Dense, _invert
 from mpizo.methods.auto.frames import Frames
 from mpizo.methods.auto.model import Curvature, Evidence
 from mpizo.methods.auto.step import minimise
@@ -82,3 +82,10 @@ def test_the_step_matches_scipy_in_a_box_or_in_the_trust_region(seed, d, boxed):
     trust = np.array([100.0 if boxed else 1.0])
     x, _ = minimise(space, Dense(Frames(0, d), 1, d), curvature, 0 * g[None], g[None], trust)
     np.testing.assert_allclose(x[0], best.x, atol=1e-3)
+
+
+def test_one_singular_matrix_leaves_the_other_agents_inverses_alone():
+    regular = np.array([[2.0, 1], [1, 3]])
+    first, second = _invert(np.array([regular, np.ones((2, 2))]))
+    np.testing.assert_array_equal(first, np.linalg.inv(regular))
+    np.testing.assert_allclose(second, 0.25)

@@ -52,9 +52,10 @@ def test_ranks_agree_with_simulate_on_an_irregular_graph(comm, method, options):
     assert_as_simulated(comm, result, fs, 1e-9, **options)
 
 
-def test_auto_agrees_with_simulate_on_many_variables(comm):
-    fs = bowls(comm.size, np.cos(np.arange(40)))
-    options = {"x0": np.zeros(40), "budget": 82 * 25, "seed": 5, "noise": PLAIN["noise"]}
+@pytest.mark.parametrize("d", [7, 48], ids=["full Hessian", "diagonal"])
+def test_auto_agrees_with_simulate_on_many_variables(comm, d):
+    fs = bowls(comm.size, np.cos(np.arange(d)))
+    options = {"x0": np.zeros(d), "budget": 20 * d, "seed": 5, "noise": PLAIN["noise"]}
     assert_as_simulated(comm, mpizo.minimize(fs[comm.rank], **options), fs, 1e-9, **options)
 
 
