@@ -33,6 +33,7 @@ MOST_DISCORD = 100.0  # So that even the clearest discord is forgotten within 13
 FIRST_WIDTH = 0.2  # Of the start's size: far enough to see a slope, and mostly within one basin.
 FIRST_SPAN = 0.1  # Of the distance between the bounds, at most.
 WIDEST = 1e6  # A width for a variable that starts at 0. Bounds further apart give no scale.
+LEAST_START = 1e-100  # A smaller start counts as 0, since widths are squared.
 BLIND = 8.0  # A step is spent on widening only if that can gain this factor.
 SMALL_JUMP, LARGE_JUMP = 4.0, 30.0  # The first change of a width, and the largest.
 TOO_WIDE = 100.0  # A bend this many times the value, or its square times the other axes' effects.

@@ -187,11 +187,12 @@ class AutoSolver(Solver):
         model, curvature = self.model, self.model.curvature()
         doubts = c.AVERAGE * curvature.errors**2
         share = doubts / (doubts + np.maximum(curvature.values, 0) ** 2 + c.TINY)
-        x = x + model.expand(
-            curvature.outward(share * curvature.inward(model.whiten(self.moves.trail - x)))
-        )
+        way = curvature.outward(share * curvature.inward(model.whiten(self.moves.trail - x)))
+        space, near = self._context.space, c.EPSILON * model.widths()
+        on_bound = np.minimum(x - space.floor, space.ceiling - x) <= near
+        x = np.where(on_bound, x, x + model.expand(way))
         # Anchors come so close to the edge of a failing region that their mean may lie beyond it.
-        best, start = self.moves.best, self._context.space.start
+        best, start = self.moves.best, space.start
         best = best + c.EPSILON * self.moves.wary[:, None] * (start - best)
         self.check.run(t, x, best, self.variances.nu, count)
 

@@ -28,6 +28,7 @@ class Survey(Mixed):
 
     def __init__(self, space: Space, m: int) -> None:
         span, start = space.ceiling - space.floor, np.abs(space.start)
+        start = np.where(start > c.LEAST_START, start, 0)
         span = np.where(span > 0, span, space.upper - space.lower)
         ranged = span < c.WIDEST
         self._known = (start > 0) | ranged

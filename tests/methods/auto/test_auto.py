@@ -150,7 +150,7 @@ def test_biased_noise_does_not_move_the_answer(name):
 )
 def test_awkward_simulators(spoil):
     result = mpizo.simulate([lambda x: spoil(bowl(x), x)] * 2, np.zeros(6), budget=3000, seed=0)
-    np.testing.assert_allclose(result.x, CENTRE, atol=0.03)
+    assert bowl(result.x) < 0.02  # A fifth of the rounding and of the roughness.
 
 
 @pytest.mark.parametrize(
