@@ -241,7 +241,8 @@ class Dense(Model):
         excess = np.sqrt(clip((widths / limits[1]) ** 2 - 1, 0, 1 / c.LEAST_AXIS)) / widths
         cuts = np.concatenate([L * excess[..., None], self._u * (c.AVOID * lost)[..., None]], 1)
         if cuts.any():
-            L = L @ _invert(np.linalg.cholesky(self._eye + cuts.mT @ cuts)).mT
+            factor = np.asarray(np.linalg.cholesky(self._eye + cuts.mT @ cuts), np.float64)
+            L = L @ _invert(factor).mT
             widths = norm(L)
         # Of all roots of L L', the one nearest a diagonal keeps the frames' small entries.
         unit = L / widths[..., None]
