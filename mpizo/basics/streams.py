@@ -34,6 +34,10 @@ def generator(seed: int, purpose: Purpose, *index: int) -> "np.random.Generator"
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), *index)))
 
 
+def uniform(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
+    return rng.random(shape)
+
+
 class Stream:
     """`width` numbers a step for each of some owners (agents or links), drawn in blocks."""
 

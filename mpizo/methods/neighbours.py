@@ -5,7 +5,6 @@ in a private random order and with one seed. A neighbour that is clearly worse d
 that is clearly better becomes the incumbent.
 """
 
-from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -34,32 +33,14 @@ def reserve(space: Space, budget: int) -> int:
     return min(wanted, int(_LARGEST_SHARE * budget), _MOST_ROUNDS * each) if each > 2 else 0
 
 
-def search(
-    context: Context,
-    t: int,
-    point: Floats,
-    count: int,
-    adjust: Callable[[Floats], Floats] | None = None,
-) -> tuple[Floats, int, str]:
+def search(context: Context, t: int, point: Floats, count: int) -> tuple[Floats, int, str]:
     """Return the best whole point near `point`, the queries that it took, and any warning.
 
     Call it inside `Solver.verify`, on all agents alike.
-
-    Args:
-        adjust: takes rows of points, and returns them with the continuous variables moved to
-            suit the integer ones.
     """
     space, race = context.space, _Race(context, t, count)
 
-    def suited(points: Floats) -> Floats:
-        if adjust is None:
-            return points
-        # Through the network, so that unlike processors still query the same points.
-        rows = np.zeros((len(context.network.local), 1))
-        moved = context.network.agree(rows, lambda _: adjust(points).ravel(), points.size)
-        return np.where(space.integer, points, space.project(moved.reshape(points.shape)))
-
-    best, paired = suited(space.snap(point[None]))[0], False
+    best, paired = space.snap(point[None])[0], False
     if count < 4 * space.integer.sum():  # Before the neighbours are built, which may be many.
         return best, 0, UNCHECKED
     visited = set()
@@ -70,7 +51,7 @@ def search(
         more = not paired and 1 < space.integer.sum() <= _MOST_PAIRED
         winner: Floats | None = best
         if len(others):  # A near tie must not use up what moves of two would need.
-            winner = race.run(np.vstack([best, suited(others)]), race.left // 2 if more else 0)
+            winner = race.run(np.vstack([best, others]), race.left // 2 if more else 0)
         if winner is None:
             return best, count - race.left, "" if paired else UNCHECKED
         if not np.array_equal(winner, best):

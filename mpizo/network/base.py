@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, Ints
-from mpizo.basics.streams import Purpose, Stream
+from mpizo.basics.streams import Purpose, Stream, uniform
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +59,7 @@ class Network(ABC):
         if gossip.drop > 0 and len(links):
             distinct, self._ends = np.unique(links, return_inverse=True)
             self._luck = Stream(
-                gossip.seed, Purpose.LINKS, distinct.tolist(), outline.links, 1, _uniform
+                gossip.seed, Purpose.LINKS, distinct.tolist(), outline.links, 1, uniform
             )
 
     def mix(self, t: int, u: Floats) -> Floats:
@@ -99,10 +99,6 @@ class Network(ABC):
     @abstractmethod
     def _keep(self, up: Bools) -> None:
         """Use only these links. An agent keeps the weight of a link that is down."""
-
-
-def _uniform(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
-    return rng.random(shape)
 
 
 def _chebyshev(rho: float, rounds: int) -> list[float]:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, Ints
-from mpizo.basics.streams import Purpose, Stream
+from mpizo.basics.streams import Purpose, Stream, uniform
 from mpizo.methods.auto import constants as c
 
 _FEWEST_HARTLEY = 6  # Shuffles of a smaller Hartley matrix are too few to reveal a Hessian.
@@ -75,7 +75,3 @@ class Frames:
 def _hartley_transform(values: Floats) -> Floats:
     spectrum = np.fft.fft(values, norm="ortho")
     return np.asarray(spectrum.real - spectrum.imag)
-
-
-def uniform(rng: "np.random.Generator", shape: tuple[int, int]) -> Floats:
-    return rng.random(shape)

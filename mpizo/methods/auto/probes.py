@@ -8,10 +8,10 @@ agree split the pairs among them, and so make more steps.
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
-from mpizo.basics.streams import Purpose, Stream
+from mpizo.basics.streams import Purpose, Stream, uniform
 from mpizo.methods.auto import constants as c
 from mpizo.methods.auto.consensus import Mixed
-from mpizo.methods.auto.frames import Frames, uniform
+from mpizo.methods.auto.frames import Frames
 from mpizo.methods.auto.model import Evidence, Model
 from mpizo.methods.auto.rows import mean, norm
 from mpizo.methods.auto.variances import Variances

@@ -31,7 +31,7 @@ def parse():
     parser = argparse.ArgumentParser("python -m tests.benchmarks.accuracy", description=__doc__)
     add = parser.add_argument
     add("--suite", nargs="+", choices=SEEDS, default=["headline"])
-    add("--heldout", action="store_true", help="the families that Auto was not developed on")
+    add("--heldout", action="store_true", help="the second set of families")
     add("--only", default="", metavar="SUBSTRING", help="only cases with this in their name")
     add("--seeds", type=positive, metavar="N", help="default: 5 for the headline, else 3")
     add("--jobs", type=positive, default=1, metavar="N", help="processes to use")

@@ -1,4 +1,7 @@
-"""Families kept for a last check. Do not read or run them while changing Auto."""
+"""Families kept for a last check. Do not read or run them while changing Auto.
+
+Its present constants were tuned on these too, so for it they are no unseen test.
+"""
 
 from dataclasses import replace
 
