@@ -56,12 +56,12 @@ def _fun_holds(case, result):
     return math.isfinite(reach) and bool(abs(result.fun - value) <= reach)
 
 
-def _covered(case, result):
+def covered(minimiser, result):
     """An infinite interval says nothing, so it covers nothing."""
-    if case.minimiser is None or result.stderr is None:
+    if minimiser is None or result.stderr is None:
         return None
-    reach = X_REACH * np.asarray(result.stderr) + ROUNDING * np.abs(case.minimiser)
-    return float(np.mean(np.isfinite(reach) & (np.abs(result.x - case.minimiser) <= reach)))
+    reach = X_REACH * np.asarray(result.stderr) + ROUNDING * np.abs(minimiser)
+    return float(np.mean(np.isfinite(reach) & (np.abs(result.x - minimiser) <= reach)))
 
 
 def run_once(case, seed, agents=1, seeds=None, **options):
@@ -75,8 +75,8 @@ def run_once(case, seed, agents=1, seeds=None, **options):
         return Run(seed, gap=1.0, crash=f"{type(crash).__name__}: {crash}")
     seconds = time.process_time() - started
     warned = bool(result.warnings) or not result.success
-    gap = case.gap(result.x)
-    return Run(seed, gap, seconds, warned, _fun_holds(case, result), _covered(case, result))
+    gap, share = case.gap(result.x), covered(case.minimiser, result)
+    return Run(seed, gap, seconds, warned, _fun_holds(case, result), share)
 
 
 def score(case, run_seeds, agents=1, seeds=None, **options):
