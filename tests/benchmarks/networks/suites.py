@@ -27,7 +27,7 @@ NETWORKS = [
 ]
 
 SIZES = [
-    *(NetworkCase(agents=4, d=d, condition=1000) for d in (1, 3, 10, 20, 40, 41, 80)),
+    *(NetworkCase(agents=4, d=d, condition=1000) for d in (1, 3, 10, 20, 32, 33, 41, 80)),
     NetworkCase(agents=2, d=200, steps=50, condition=100),
-    *(NetworkCase(agents=agents, d=24, condition=1000, steps=50) for agents in (1, 30, 250)),
+    *(NetworkCase(agents=n, d=d, condition=1000) for n, d in ((1, 24), (12, 24), (200, 12))),
 ]
