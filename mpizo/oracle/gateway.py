@@ -173,6 +173,7 @@ class Oracle(Stateful):
         points = batch.probes(agents, pairs)
         if not self._space.plain:
             points = self._admission.admit(points, agents, pairs)
+        self._require_finite(points)
         start = perf_counter()
         ordinary = self._ask_each(0, 0, points[0], self._row_view)
         self.seconds[0] += perf_counter() - start
@@ -204,6 +205,15 @@ class Oracle(Stateful):
                 self._ask(agents, pairs, values)
         return values
 
+    def _require_finite(self, points: Floats) -> bool:
+        """End the run before the objective is given a point that is not finite."""
+        if not (sound := math.isfinite(np.vdot(points, points)) or bool(np.isfinite(points).all())):
+            self.fail(
+                f"The probes of step {self._batch.t} went beyond all finite numbers, so the run "
+                "ended before them. Check that the objective has a minimum, or set bounds."
+            )
+        return sound
+
     def _screen(self, values: Floats, look: bool) -> None:
         counts = self._batch.counts
         sizes = np.abs(values if counts is None else np.where(np.isnan(values), 0, values))
@@ -216,14 +226,14 @@ class Oracle(Stateful):
     def _ask(self, agents: slice, pairs: slice, values: Floats) -> None:
         """Fill in the values of one chunk."""
         first, counts = 2 * pairs.start, self._batch.counts
-        points: Floats | list[Floats] = self._admission.admit(
-            self._batch.probes(agents, pairs), agents, pairs
-        )
+        admitted = self._admission.admit(self._batch.probes(agents, pairs), agents, pairs)
+        points: Floats | list[Floats] = admitted
+        sound = self._require_finite(admitted)
         if counts is not None:
             points = [
                 own[: max(n - first, 0)] for own, n in zip(points, counts[agents], strict=True)
             ]
-        if self._calls is not None:
+        if self._calls is not None and sound:
             self._ask_through(self._calls, agents.start, first, points, values)
             return
         for i in range(agents.start, agents.stop):
