@@ -27,7 +27,7 @@ def parse():
     add("old", metavar="COMMIT", help="or the folder of another checkout")
     add("--new", default=str(versions.ROOT), metavar="COMMIT", help="in place of the working tree")
     add("--suite", nargs="+", choices=SUITES, default=list(SUITES), metavar="NAME")
-    add("--only", default="", metavar="TEXT,...", help="only cases whose names end or start so")
+    add("--only", default="", metavar="TEXT,...", help="only cases whose names start or end so")
     add("--seeds", type=positive, metavar="N", help="default: 3 to 15, by suite")
     add("--first-seed", type=int, default=0, metavar="N")
     add("--jobs", type=positive, default=1, metavar="N", help="processes to use")
