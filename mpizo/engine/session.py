@@ -114,7 +114,7 @@ class Session:
                         f"The run in {self._store.folder} has already made {spent:,} queries an "
                         f"agent; give a budget of at least that, not {settings.budget:,}."
                     )
-        return Gossip(rounds, settings.drop, seed), self._found is not None
+        return Gossip(rounds, settings.drop, seed, checked.method._ripple), self._found is not None
 
     def run(
         self, objectives: Sequence[Objective], stop: Stop, caller: Executor | None = None

@@ -124,6 +124,8 @@ class Method(ABC):
 
     _estimates_error: ClassVar[bool] = False
     """Whether its solver's `remaining` is of any use, as `tol` needs."""
+    _ripple: ClassVar[float | None] = None
+    """The `Gossip.ripple` that it needs."""
 
     @abstractmethod
     def _cost(self, dim: int) -> int:

@@ -1,13 +1,17 @@
 """What the loop asks of a network, whichever transport carries it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, Ints
 from mpizo.basics.streams import Purpose, Stream, uniform
+
+T = TypeVar("T", float, Floats)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,11 +22,14 @@ class Gossip:
         rounds: exchanges a step; more than one are combined by Chebyshev's recurrence.
         drop: the probability that a link is down for a step.
         seed: decides which links are down.
+        ripple: if given, the polynomial shrinks most disagreement to this share, even where
+            that slows the slowest. No disagreement then changes its sign and keeps its size.
     """
 
     rounds: int = 1
     drop: float = 0.0
     seed: int = 0
+    ripple: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +39,8 @@ class Outline:
     agents: int
     links: int
     rho: float
+    lowest: float
+    """A lower bound on W's eigenvalues."""
     negative: bool
     """Whether W has a negative entry."""
     hub: int
@@ -46,6 +55,7 @@ class Network(ABC):
     Attributes:
         local: which agents these are.
         overshoots: whether `mix` can leave the convex hull of its inputs.
+        contraction: the most that `mix` leaves of a disagreement, with all links up.
         waited: seconds spent waiting for neighbours.
     """
 
@@ -54,7 +64,10 @@ class Network(ABC):
         self.outline, self.local, self.gossip = outline, local, gossip
         self.overshoots = outline.negative or gossip.rounds > 1
         self.waited = 0.0
-        self._momenta = _chebyshev(outline.rho, gossip.rounds)
+        self._shift, spread = _interval(outline, gossip)
+        self._momenta = _chebyshev(spread, gossip.rounds)
+        slowest = (outline.rho - self._shift) / (1 - self._shift)
+        self.contraction = abs(self._polynomial(1.0, lambda value: slowest * value))
         self._luck, self._luck_step = None, -1
         if gossip.drop > 0 and len(links):
             distinct, self._ends = np.unique(links, return_inverse=True)
@@ -70,10 +83,16 @@ class Network(ABC):
         if self._luck is not None and t != self._luck_step:
             self._luck_step = t
             self._keep(self._luck.at(t)[self._ends, 0] >= self.gossip.drop)
-        x = self._average(u)
+        return self._polynomial(u, self._shifted if self._shift else self._average)
+
+    def _polynomial(self, u: T, times: Callable[[T], T]) -> T:
+        x = times(u)
         for momentum in self._momenta:
-            u, x = x, u + momentum * (self._average(x) - u)
+            u, x = x, u + momentum * (times(x) - u)
         return x
+
+    def _shifted(self, u: Floats) -> Floats:
+        return u + (self._average(u) - u) / (1 - self._shift)
 
     def mean(self, values: Floats) -> Floats:
         """Return the exact mean of all agents' rows, the same on every agent."""
@@ -99,6 +118,16 @@ class Network(ABC):
     @abstractmethod
     def _keep(self, up: Bools) -> None:
         """Use only these links. An agent keeps the weight of a link that is down."""
+
+
+def _interval(outline: Outline, gossip: Gossip) -> tuple[float, float]:
+    """Return the centre c of the eigenvalues to damp, and their spread in (W - c) / (1 - c)."""
+    if gossip.ripple is None:
+        return 0.0, outline.rho
+    low, high = outline.lowest, outline.rho
+    widest = 1 / math.cosh(math.acosh(1 / gossip.ripple) / gossip.rounds)
+    spread = min((high - low) / (2 - high - low), widest)
+    return min((low + spread) / (1 + spread), 0.0 if gossip.rounds == 1 else 1.0), spread
 
 
 def _chebyshev(rho: float, rounds: int) -> list[float]:

@@ -37,10 +37,12 @@ class Layout:
         self.parent, self.depth = spanning_tree(topology)
         self.owners = np.repeat(np.arange(n), np.diff(topology.indptr))
         self.links = np.minimum(self.owners, others) * n + np.maximum(self.owners, others)
+        gershgorin = topology.diagonal - np.bincount(self.owners, np.abs(topology.weights), n)
         self.outline = Outline(
             agents=n,
             links=len(others) // 2,
             rho=topology.rho,
+            lowest=float(np.clip(gershgorin.min(), -topology.rho, topology.rho)),
             negative=bool((topology.weights < 0).any() or (topology.diagonal < 0).any()),
             hub=int(np.argmin(self.depth)),
             height=int(self.depth.max()),

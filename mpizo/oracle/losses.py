@@ -9,7 +9,7 @@ from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Stateful
 from mpizo.domains.space import Space
 from mpizo.oracle.batch import Batch, Terms
-from mpizo.oracle.penalties import Penalties
+from mpizo.oracle.penalties import Penalties, working_limit
 from mpizo.oracle.recovery import FIRST_CHANCES, STREAK, Attempt, Recovery
 from mpizo.oracle.values import LARGEST, QueryError
 
@@ -79,6 +79,8 @@ class Losses(Stateful):
         alarmed = (np.abs(values) > self.penalties.alarm[:, None]).any(axis=1)
         for i in np.flatnonzero(everyone | alarmed).tolist():
             row = values[i]
+            if self._batch.number == 0:
+                self._doubt_start(i, row)
             penalised, working = self.penalties.inspect(i, row, self._batch)
             if working.any():
                 best = int(np.where(working, row, np.inf).argmin())
@@ -93,6 +95,12 @@ class Losses(Stateful):
                     self._count(i, k, penalty=True)
         self.penalties.restored()
         return marks if marks.any() else None
+
+    def _doubt_start(self, i: int, row: Floats) -> None:
+        """Find out whether one round value all around the start is a penalty."""
+        limit = working_limit(row.item(0)) if (row == row[0]).all() else 0
+        if limit and self.recovery.scout(i, lambda value: abs(value) < limit):
+            self.penalties.convict(i, row.item(0))
 
     def _count(self, i: int, k: int, *, penalty: bool) -> None:
         if self._batch.final or not self.recovery.is_broken(i, k, penalty=penalty):

@@ -65,7 +65,7 @@ class Penalties(Stateful):
         if not (math.isfinite(value) and _is_customary(value)):
             return False
         if value == self._suspects[i, 0]:
-            self._convict(i, value)
+            self.convict(i, value)
         self._suspects[i] = value, 1, 1, 0, np.nan
         return True
 
@@ -128,11 +128,12 @@ class Penalties(Stateful):
             recurs = lopsided and batches > 1 and queries > 2
             extreme = varied and recurs and abs(value) >= _ANY_RATIO * largest
         if extreme and queries > 1:
-            self._convict(i, value)
+            self.convict(i, value)
         # A customary penalty is held back even the first time, as one can wreck a run.
         return bool(extreme)
 
-    def _convict(self, i: int, value: float) -> None:
+    def convict(self, i: int, value: float) -> None:
+        """Take `value` for a penalty of agent `i` from now on."""
         if value not in self.found[i]:
             vacant = np.flatnonzero(np.isnan(self.found[i]))
             self.found[i, vacant[0] if len(vacant) else -1] = value
@@ -147,6 +148,15 @@ def is_sampled(t: int) -> bool:
     if t % _LEAST_GAP:
         return t <= _FIRST_LOOKS
     return t % min(1 << (t.bit_length() - 3), _WIDEST_GAP) == 0
+
+
+def working_limit(value: float) -> float:
+    """Return the size that other values must keep below for this one to be a penalty, or 0."""
+    if not (_SMALLEST <= abs(value) < LARGEST):
+        return 0.0
+    if _is_customary(value):
+        return abs(value) / _CUSTOMARY_RATIO
+    return value / _ROUND_RATIO if value > 0 and len(_digits(value)) == 1 else 0.0
 
 
 def _digits(value: float) -> str:

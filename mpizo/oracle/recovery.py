@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import ClassVar, TypeAlias
 
 import numpy as np
@@ -85,6 +86,15 @@ class Recovery(Stateful):
         self._streak[i] = -(-FIRST_CHANCES // (1 + self._retries))
         self._last[i] = self._batch.count - 1
         return math.nan
+
+    def scout(self, i: int, works: Callable[[float], bool]) -> bool:
+        """Look far from the start for a value that `works`, and return whether there is one."""
+        for number, point in enumerate(islice(self._scouts(i), 1, None)):
+            found = self._attempt(i, 0, point, self._retries + 1 + LAST_CHANCES + number)
+            if found is not None and works(found):
+                self.working[i], self.stranded = point, True
+                return True
+        return False
 
     def _scouts(self, i: int) -> Iterator[Floats]:
         """Yield the start, then feasible points on both sides of it, further and further away."""

@@ -19,7 +19,7 @@ from mpizo.basics.arrays import State
 from mpizo.basics.files import replacing
 from mpizo.errors import InputError
 
-VERSION = 2
+VERSION = 3
 LATEST, PREVIOUS = "checkpoint.npz", "checkpoint.previous.npz"
 UNSET = "not set"
 """What a checkpoint has for a setting that it does not name."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mpizo.methods.auto import constants as c
+from mpizo.methods.auto.blocks import block_shape
 from mpizo.methods.base import Context, Method, Solver
 
 
@@ -23,9 +24,10 @@ class Auto(Method):
     """
 
     _estimates_error: ClassVar[bool] = True
+    _ripple: ClassVar[float | None] = c.RIPPLE
 
     def _cost(self, dim: int) -> int:
-        return 2 * dim + 2
+        return 2 * math.prod(block_shape(dim)) + 2
 
     def _reserve(self, dim: int, budget: int) -> int:
         wanted = max(int(c.CHECK_SHARE * budget), min(c.FEW_CHECKS, budget // c.FEW_CHECKS))

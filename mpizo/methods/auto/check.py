@@ -48,16 +48,18 @@ class Check(Stateful):
         step: the step after which it was made, or -1.
         x, choice: the answer.
         means, errors, values: as in a comparison of the answer with the start.
+        setback: how much worse the last iterate measured, if an earlier point was chosen.
         unchecked: whether its integers could not be compared with their neighbours.
-        inherited: the standard errors in a checkpoint of version 1, until the next step.
+        inherited: the standard errors that came with an older checkpoint, until the next step.
     """
 
-    shared = ("step", "x", "choice", "means", "errors", "unchecked", "inherited")
+    shared = ("step", "x", "choice", "means", "errors", "setback", "unchecked", "inherited")
     per_agent = ("values",)
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self.step, self.x, self.choice, self.unchecked = -1, context.space.start, 0, False
+        self.setback = np.inf
         self.means, self.errors = np.full((2, 3), np.nan)
         self.inherited = np.full(context.space.dim, np.inf)
         self.values = np.full((len(context.network.local), 2), np.nan)
@@ -77,8 +79,8 @@ class Check(Stateful):
         pairs = (count - for_integers) // 2
         if pairs > 1 and not np.array_equal(x, other):
             first_round = max(1, pairs // 3)
-            if self._compare(x, other, first_round).first_is_worse():
-                x, choice = other, Choice.EARLIER
+            if (found := self._compare(x, other, first_round)).first_is_worse():
+                x, choice, self.setback = other, Choice.EARLIER, -float(found.means[2])
             count -= 2 * first_round
         if space.integer.any():
             x, used, warning = neighbours.search(context, self._t, x, for_integers)

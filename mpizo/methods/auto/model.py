@@ -1,10 +1,10 @@
-"""What Auto asks of a model of the mean objective, and the evidence that it gives one.
+"""Each agent's model of the mean objective. A Kalman filter learns it.
 
-A model lives in whitened coordinates, x = anchor + L z, in which the probes are unit vectors:
+Around the anchor, in whitened coordinates,
 
     f(z) = f(0) + g'z + z'Hz / 2 + |z|^2 b'z + q |z|^4
 
-Arrays have one row for each agent of this process.
+The subclasses differ only in the form in which they keep the covariance of H.
 """
 
 from abc import ABC, abstractmethod
@@ -13,196 +13,202 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpizo.basics.arrays import Bools, Floats, Ints
+from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Names
+from mpizo.methods.auto import constants as c
+from mpizo.methods.auto.algebra import diagonal, invert, mean, scaled, times, total
 from mpizo.methods.auto.consensus import Mixed
-from mpizo.methods.auto.frames import Frames
-from mpizo.methods.auto.variances import Variances
+from mpizo.methods.auto.ellipsoid import Ellipsoid
+from mpizo.methods.auto.evidence import Design, Evidence, Values
+from mpizo.methods.auto.variances import TAU_ODD, Variances
 
-
-@dataclass(eq=False, repr=False)
-class Evidence:
-    """One step's values, pooled over the agents.
-
-    Attributes:
-        r: each pair's distance from the centre.
-        y: half of each pair's difference (odd), and then its mean less the centre's (even).
-        counts: how many agents' values went into each of those; 0 for none.
-        agents: the mean of `counts`, and at least 1.
-        lost: the share of the agents that queried a pair and got no value.
-        value, centre_count: the value at the centre, and how many queries went into it.
-        rise: that value less the anchor's.
-        change: how the anchor's value has changed, if it was queried again.
-        leads: the centre's first value less its second: a count, a sum and a sum of squares.
-        blocked: whether some agent's objective fails at the centre and all around it.
-    """
-
-    r: Floats
-    y: Floats
-    counts: Floats
-    agents: Floats
-    lost: Floats
-    value: Floats
-    centre_count: Floats
-    rise: Floats
-    change: Floats
-    leads: Floats
-    blocked: Bools
+JITTER = 1e-10  # A relative addition to a diagonal. It outweighs rounding where values are exact.
 
 
 @dataclass(eq=False, repr=False)
 class Curvature:
-    """The eigenvalues of H, the standard error of each, and the eigenvectors, if not the axes."""
+    """The eigenvalues of H, the standard error of H along each eigenvector, and those."""
 
     values: Floats
     errors: Floats
-    vectors: Floats | None
+    vectors: Floats
 
     def __post_init__(self) -> None:
         self.safe: Floats = np.hypot(self.values, self.errors)
         """Positive eigenvalues that are unlikely to be too small."""
 
     def inward(self, z: Floats) -> Floats:
-        return z if self.vectors is None else (z[:, None] @ self.vectors)[:, 0]
+        return times(self.vectors.mT, z)
 
     def outward(self, w: Floats) -> Floats:
-        return w if self.vectors is None else (self.vectors @ w[..., None])[..., 0]
+        return times(self.vectors, w)
+
+
+@dataclass(eq=False, repr=False)
+class Estimate:
+    """What the model makes of the objective at the anchor.
+
+    Attributes:
+        g, doubt: the slope and its covariance.
+        bias: the mean square that b's entries are likely to have.
+        q, q_error: the part of q that is clear, and q's standard error.
+    """
+
+    g: Floats
+    doubt: Floats
+    curvature: Curvature
+    bias: Floats
+    q: Floats
+    q_error: Floats
+
+    def leftover(self) -> Floats:
+        """Return the squared bias that terms beyond b may leave in each entry of g.
+
+        They are powers of |b|^2 / H^2 and q / H, and fall off slowly if the function flattens.
+        """
+        h, k = mean(self.curvature.safe), self.g.shape[-1]
+        share = (
+            k * self.bias / h**2 * 2
+            + np.where(self.q > 0, c.LEFT_RISING, -c.LEFT_FLAT) * self.q / h
+        )
+        return np.asarray(self.bias * np.minimum(share, 1) ** 2)
 
 
 class Model(Mixed, ABC):
-    """A Kalman filter of the coefficients `theta`, which begin with g, b and q."""
+    """The coefficients. Their covariance `P` begins with that of g and b."""
 
-    per_agent: ClassVar[Names] = ("L", "theta", "P")
-    averaged = ("L", "theta")
-    averaged_in_log: ClassVar[tuple[str, ...]] = ("doubts",)
-    L: Floats
-    theta: Floats
+    per_agent: ClassVar[Names] = ("L", "g", "b", "q", "H", "P")
+    averaged = ("b", "q")
     P: Floats
 
-    def __init__(self, frames: Frames, d: int) -> None:
-        self._frames, self._d = frames, d
+    def __init__(self, widths: Floats) -> None:
+        self._k, self._eye = widths.shape[-1], np.eye(widths.shape[-1])
+        self.L = widths[..., None] * self._eye
+        self.g, self.b = np.zeros((2, *widths.shape))
+        self.H, self.q = np.zeros(self.L.shape), np.zeros(widths.shape[:-1])
+        self.restored()
+
+    def restored(self) -> None:
+        self.ellipsoid = Ellipsoid(self.L)
+
+    def forget(self, who: Bools) -> None:
+        for name in list(self.per_agent)[1:] if who.any() else ():
+            getattr(self, name)[who[:, 0]] = 0
+
+    def is_finite(self) -> Bools:
+        sizes = total(self.g + self.b + total(self.H)) + total(diagonal(self.P)) + self.q
+        return np.asarray(np.isfinite(total(sizes))[:, None])
 
     @property
-    def g(self) -> Floats:
-        return self.theta[:, : self._d]
+    def b_doubt(self) -> Floats:
+        return mean(diagonal(self.P)[..., self._k : 2 * self._k])
 
-    @property
-    def b(self) -> Floats:
-        return self.theta[:, self._d : 2 * self._d]
+    def predict(self, design: Design) -> Values:
+        V, r2 = design.V, design.r**2
+        odd = times(V, self.g + times(self.H, design.s)) + r2 * times(V, self.b)
+        even = total(V @ self.H * V) / 2 + self.q[..., None] * r2 * r2
+        return Values(odd, even, self.rise(design.centre - design.anchor))
 
-    @property
-    def q(self) -> Floats:
-        return self.theta[:, 2 * self._d]
+    def rise(self, move: Floats) -> Floats:
+        """Return the rise that is expected over a move from the anchor."""
+        s = self.ellipsoid.whiten(move)
+        return total(total((self.g + times(self.H, s) / 2) * s))[:, None]
 
-    @property
-    def doubts(self) -> Floats:
-        """The variance of each coefficient. Setting them keeps the correlations."""
-        return self._diagonal()
+    def slope_at(self, estimate: Estimate, move: Floats) -> Floats:
+        """Return the whitened slope at the end of a move from the anchor."""
+        return estimate.g + times(self.H, self.ellipsoid.whiten(move))
 
-    @doubts.setter
-    def doubts(self, variances: Floats) -> None:
-        self._scale(np.sqrt(variances / self._diagonal()))
+    def begin(self, who: Bools, r: Floats, evidence: Evidence, variances: Variances) -> None:
+        """Start these agents' models from values along the axes."""
+        k, who, tau = self._k, who[:, 0], variances.fitted[..., TAU_ODD, None]
+        noise = variances.noise(np.maximum(mean(evidence.odd_count), 1))[..., None]
+        g, h, h_noise = evidence.odd / r, 2 * evidence.even / r**2, 4 * (noise + tau) / r**4
+        level, slope = mean(h)[..., None], mean(g * g)[..., None]
+        # Each H_jj is drawn towards their mean by as much as it is noise.
+        spread = np.maximum(mean((h - level) ** 2 - h_noise), 0)[..., None]
+        kept = spread / (spread + h_noise) * (evidence.even_count > 0)
+        h = level + kept * (h - level)
+        bend = np.sqrt(h * h + c.FIRST_SHARE * level**2 + c.FIRST_MISFIT**2 * slope + h_noise)
+        higher = 2 * (tau + noise)[..., 0]
+        P = scaled(np.block([[self._eye, -self._eye], [-self._eye, self._eye]]), higher)
+        diagonal(P)[..., :k] += (noise + tau) / r**2 + (evidence.odd_count == 0) * slope
+        common = scaled(np.array([[4.0, -2], [-2, 1]]), higher)
+        common[..., 0, 0] += mean(h_noise)
+        self.g[who], self.H[who] = g[who], h[who, ..., None] * self._eye
+        self.P[who, :, : 2 * k, : 2 * k] = P[who]
+        own = np.where(evidence.even_count > 0, h_noise, bend * bend)
+        self._begin(who, bend[who] * np.sqrt(min(1 / c.CROSS, c.CROSS / k)), own[who], common[who])
 
-    def bias(self) -> Floats:
-        """Return the squares of b's entries, less what their errors explain."""
-        return self.b * self.b - self.doubts[:, self._d : 2 * self._d]
+    def _change(self, s: Floats, variances: Variances) -> tuple[Floats, Floats]:
+        """Return the variance that the move `s` adds to each u'Hu, and to q and b's entries."""
+        tau, length = variances.fitted[..., TAU_ODD], total(s * s)
+        return c.THIRD * tau * length, tau * np.minimum(length, 1)
 
-    def regularise(self, who: Bools, variances: Variances) -> None:
-        """Draw coefficients that are mostly noise towards a prior."""
+    def read(self) -> Estimate:
+        """Return the estimates. b counts only as far as it, or a q that goes with it, is clear."""
+        k, (values, vectors) = self._k, np.linalg.eigh(self.H)
+        errors = np.sqrt(np.abs(total(vectors.mT @ self.h_doubt() * vectors.mT)) + c.TINY)
+        curvature = Curvature(values, errors, vectors)
+        seen = mean(self.b * self.b) - self.b_doubt * (1 + np.sqrt(2 / k))
+        error = np.sqrt(np.abs(self._q_doubt()))
+        q = self.q - np.clip(self.q, -c.DECISIVE * error, c.DECISIVE * error)
+        hinted = c.B_FROM_Q * np.abs(q) * mean(curvature.safe) / k
+        bias, S = np.maximum(seen, 0) + hinted, self.P[..., k : 2 * k, k : 2 * k].copy()
+        diagonal(S)[:] += bias[..., None]
+        gain = self.P[..., :k, k : 2 * k] @ inverse(S)
+        doubt = self._g_doubt() - gain @ self.P[..., k : 2 * k, :k]
+        return Estimate(self.g - times(gain, self.b), doubt, curvature, bias, q, error)
 
-    @abstractmethod
-    def _diagonal(self) -> Floats: ...
-
-    @abstractmethod
-    def _scale(self, factors: Floats) -> None: ...
-
-    @abstractmethod
-    def reset(self, who: Bools, widths: Floats) -> None:
-        """Give these agents probes along the axes, and coefficients of 0."""
-
-    @abstractmethod
-    def set_prior(self, who: Bools, evidence: Evidence, variances: Variances) -> None:
-        """Give these agents a covariance that suits values along the axes."""
-
-    @abstractmethod
-    def widths(self) -> Floats:
-        """Return the norm of each row of L."""
-
-    @abstractmethod
-    def expand(self, z: Floats) -> Floats:
-        """Return L z."""
-
-    @abstractmethod
-    def whiten(self, v: Floats) -> Floats:
-        """Undo `expand`."""
-
-    @abstractmethod
-    def whiten_slope(self, slope: Floats) -> Floats:
-        """Return L' slope."""
-
-    @abstractmethod
-    def expand_slope(self, g: Floats) -> Floats:
-        """Undo `whiten_slope`."""
-
-    @abstractmethod
-    def lay_out(self, room: Floats | None) -> Floats:
-        """Return the radii of this step's pairs, cut to fit the room around the centre."""
-
-    @abstractmethod
-    def offsets(self, agents: slice, k: Ints) -> Floats:
-        """Return L u for the directions numbered `k`."""
-
-    @abstractmethod
-    def times_h(self, z: Floats) -> Floats:
-        """Return H z."""
-
-    @abstractmethod
-    def predict(self, s: Floats, r: Floats) -> Floats:
-        """Return the odd and even values that are expected around the centre `s`."""
-
-    @abstractmethod
-    def update(self, s: Floats, evidence: Evidence, variances: Variances, learn: Bools) -> None:
-        """Move the origin to `s` and take in the values around it. Some `learn` the variances."""
+    def reframe(self, L: Floats) -> Floats:
+        """Rewrite the model for another ellipsoid, and return the factor on its size."""
+        M, self.L = self.ellipsoid.inverse @ L, L
+        self.restored()
+        k2 = mean(total(M * M))
+        self.g, self.b = times(M.mT, self.g), times(M.mT, self.b) * k2[..., None]
+        self.H, self.q = M.mT @ self.H @ M, self.q * k2 * k2
+        self._transform(M, k2)
+        return np.sqrt(k2)
 
     @abstractmethod
     def shift(self, s: Floats) -> None:
-        """Move the origin to `s`, and take the model for exact on the way."""
+        """Move the anchor by `s`, and take the model for exact on the way."""
 
     @abstractmethod
-    def curvature(self) -> Curvature: ...
-
-    @abstractmethod
-    def slope_variances(self) -> Floats:
-        """Return the variance of the slope along each variable, in its own units."""
-
-    @abstractmethod
-    def root(self, curvature: Curvature, values: Floats) -> Floats:
-        """Return R, or its diagonal, where R R' inverts H with these eigenvalues, unwhitened."""
-
-    @abstractmethod
-    def reshape(
-        self,
-        who: Bools,
-        curvature: Curvature,
-        factors: Floats,
-        lost: Floats,
-        limits: tuple[Floats, Floats],
-    ) -> Floats:
-        """Stretch these agents' probes along each eigenvector, and return the change in size.
-
-        Args:
-            lost: how much to avoid each of this step's directions, from 0 to 1.
-            limits: the least and the most `widths`.
-        """
-
-    @abstractmethod
-    def errors(
-        self, curvature: Curvature, values: Floats, held: Bools, bias: Floats
+    def update(
+        self, s: Floats, design: Design, evidence: Evidence, variances: Variances
     ) -> tuple[Floats, Floats]:
-        """Return the minimiser's variances, and the rise in f that they cause.
+        """Move the anchor by `s`, fit the variances, and take in the values around it.
+
+        Return the g and H by which the agent's own values would have changed it further.
+        """
+
+    @abstractmethod
+    def h_doubt(self) -> Floats:
+        """Return the expected square of H's error."""
+
+    @abstractmethod
+    def _g_doubt(self) -> Floats: ...
+
+    @abstractmethod
+    def _q_doubt(self) -> Floats: ...
+
+    @abstractmethod
+    def _begin(self, who: Bools, bend: Floats, own: Floats, common: Floats) -> None:
+        """Set the covariance of these agents' H and q.
 
         Args:
-            values: the eigenvalues to assume for H.
-            held: the variables that stay on their bounds.
-            bias: a variance to add to that of each entry of g.
+            bend: H_jk has half of bend_j bend_k as its variance.
+            own: the variance of each H_jj.
+            common: the covariance of an error that all H_jj share, and of q.
         """
+
+    @abstractmethod
+    def _transform(self, M: Floats, k2: Floats) -> None:
+        """Rewrite the covariance for z = M z_new, where M'M has the mean eigenvalue `k2`."""
+
+
+def inverse(S: Floats) -> Floats:
+    """Invert a covariance, which this changes. A value that was not seen has a row of zeros."""
+    entries = diagonal(S)
+    entries[:] = np.where(entries > 0, entries * (1 + JITTER) + c.TINY, 1)
+    return invert(S)

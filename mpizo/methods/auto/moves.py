@@ -1,12 +1,11 @@
-"""Judge each move by the values measured after it, and undo one that went uphill."""
+"""Judge each move by the value measured after it, and undo one that went uphill."""
 
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.methods.auto import constants as c
+from mpizo.methods.auto.algebra import clip
 from mpizo.methods.auto.consensus import Mixed
-from mpizo.methods.auto.model import Evidence, Model
-from mpizo.methods.auto.rows import clip, total
 
 
 class Moves(Mixed):
@@ -16,51 +15,51 @@ class Moves(Mixed):
         base: the last iterate that was accepted.
         anchor: the centre of its probes, which differs from it only near a bound.
         trust, stride: the limit on a whitened move, and the length of the last one.
-        rejected, held: above a half if that move was undone, or met a constraint.
-        excess: how far the anchor's value lies above the lowest so far.
+        rejected: whether that move was undone.
+        excess: how far the base's value lies above the lowest so far.
         best: the last anchor for which that was within the noise.
         gained, pace: the sum of all clear gains, and of the last few.
         trail: a moving average of the iterates.
-        wary: whether a move has ever ended where the objective fails.
     """
 
-    averaged = ("base", "anchor", "stride", "rejected", "held", "excess", "best")
+    averaged = ("base", "excess", "best")
     averaged_in_log = ("trust",)
-    per_agent = (*averaged, *averaged_in_log, "gained", "pace", "trail", "wary")
+    per_agent = (*averaged, "trust", "anchor", "stride", "rejected", "gained", "pace", "trail")
 
     def __init__(self, start: Floats, m: int) -> None:
-        self.base, self.anchor, self.best, self.trail = np.tile(start, (4, m, 1))
-        self.stride, self.rejected, self.held = np.zeros((3, m))
-        self.excess, self.gained, self.pace = np.zeros((3, m))
-        self.trust, self.wary = np.full(m, c.FIRST_TRUST), np.zeros(m, bool)
+        self.base, self.anchor, self.best, self.trail = np.tile(start, (4, m, 1, 1))
+        self.stride, self.excess, self.gained, self.pace = np.zeros((4, m, 1))
+        self.trust, self.rejected = np.full((m, 1), c.FIRST_TRUST), np.zeros((m, 1), bool)
 
-    def judge(self, model: Model, s: Floats, evidence: Evidence, noise: Floats) -> Bools:
-        """Return which moves `s` stand, and adapt the trust region to how well they were foreseen.
+    def judge(
+        self, slope: Floats, foreseen: Floats, rise: Floats, noise: Floats, blocked: Bools
+    ) -> None:
+        """Decide which moves stand, and adapt the trust region to how well they were foreseen.
 
         Args:
-            noise: the standard error of the rise.
+            slope: the rise that the model's linear term foresaw.
+            noise: the standard error of the `rise`.
         """
-        slope, rise = total(model.g * s), evidence.rise
-        foreseen = slope + total(model.times_h(s) * s) / 2
-        uphill = (rise - np.maximum(foreseen, 0) > c.SIGNIFICANT * noise) & s.any(axis=1)
-        accepted: Bools = ~(uphill | evidence.blocked)
-        good = (rise < c.GOOD * foreseen + noise) & (foreseen < -c.CLEAR_GAIN * noise)
+        self.rejected = (rise - np.maximum(foreseen, 0) > c.SIGNIFICANT * noise) | blocked
+        good = (rise < foreseen / 2 + noise) & (foreseen < 0)
         # Within the probes' own reach the model is always trusted again.
         trust = np.maximum(self.trust, np.minimum(2 * self.trust, 1))
         trust = np.fmax(trust, good * c.TRUST_GROWTH * self.stride)
         back = clip(slope / (2 * (slope - rise)), *c.BACKTRACK)  # To the parabola's minimum.
-        self.trust = np.fmax(np.where(accepted, trust, back * self.stride), c.LEAST_TRUST)
-        return accepted
+        self.trust = np.fmax(np.where(self.rejected, back * self.stride, trust), c.LEAST_TRUST)
 
-    def record(
-        self, accepted: Bools, x: Floats, centre: Floats, evidence: Evidence, noise: Floats
-    ) -> None:
-        self.base = np.where(accepted[:, None], x, self.base)
-        self.anchor = np.where(accepted[:, None], centre, self.anchor)
-        rise = evidence.rise * accepted
-        gain = np.fmax(-rise - c.DECISIVE * noise, 0)
-        self.pace, self.gained = self.pace / 2 + gain, self.gained + gain
-        self.excess = np.fmax(self.excess + rise, 0)
-        self.wary = self.wary | evidence.blocked
+    def record(self, x: Floats, centre: Floats, gain: Floats, noise: Floats) -> None:
+        """Go on to the iterates `x` and the `centre` of their probes, unless they were rejected."""
+        self.base = np.where(self.rejected[..., None], self.base, x)
+        self.anchor = np.where(self.rejected[..., None], self.anchor, centre)
+        gain = np.where(self.rejected, 0, gain)
+        clear = np.fmax(gain - c.DECISIVE * noise, 0)
+        self.pace, self.gained = self.pace / 2 + clear, self.gained + clear
+        self.excess = np.fmax(self.excess - gain, 0)
         worse = self.excess > c.SIGNIFICANT * noise
-        self.best = np.where(worse[:, None], self.best, self.anchor)
+        self.best = np.where(worse[..., None], self.best, self.anchor)
+
+    def remeasure(self, before: Floats, after: Floats) -> None:
+        """Keep the trust region's size where a new ellipsoid changes the stride's length."""
+        before, self.stride = before.max(axis=1, keepdims=True), after.max(axis=1, keepdims=True)
+        self.trust = self.trust * np.where(before > 0, self.stride / before, 1)

@@ -1,123 +1,184 @@
-"""How wide the next probes are, and how far their centre keeps from the bounds."""
+"""Where the probes go: their centre, and the size and shape of their ellipsoid."""
 
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
-from mpizo.domains.space import Space
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.consensus import Mixed
-from mpizo.methods.auto.model import Curvature, Evidence, Model
-from mpizo.methods.auto.rows import clip, mean
+from mpizo.methods.auto.algebra import clip, diagonal, invert, mean, norm, total
+from mpizo.methods.auto.blocks import Blocks
+from mpizo.methods.auto.directions import Directions
+from mpizo.methods.auto.edge import Edge
+from mpizo.methods.auto.ellipsoid import triangular
+from mpizo.methods.auto.evidence import Design, Evidence
+from mpizo.methods.auto.model import Curvature, Estimate, Model
 from mpizo.methods.auto.survey import Survey
 from mpizo.methods.auto.variances import GAMMA, KAPPA, OMEGA, TAU_EVEN, TAU_ODD, Variances
 
 
-class Radius(Mixed):
-    """`margin` is the least distance from a centre to each bound."""
-
-    per_agent = averaged_in_log = ("margin",)
-
+class Radius:
     def __init__(
-        self, space: Space, model: Model, variances: Variances, survey: Survey, peak: float
+        self,
+        blocks: Blocks,
+        seed: int,
+        model: Model,
+        variances: Variances,
+        survey: Survey,
+        edge: Edge,
     ) -> None:
-        """No entry of a probe's direction is much larger than `peak`."""
-        self._space, self._model, self._variances = space, model, variances
-        self._survey, self._peak = survey, peak
-        self.margin: Floats = np.ones(model.g.shape)
+        self._blocks, self._model, self._variances = blocks, model, variances
+        self._survey, self._edge = survey, edge
+        self._directions, self._eye = Directions(seed, blocks.shape[1]), np.eye(blocks.shape[1])
+        self._reach = c.MARGIN * self._directions.peak / c.ROOM
 
-    def reset(self, who: Bools, widths: Floats) -> None:
-        """Have these agents probe along the axes."""
-        self._model.reset(who, widths)
-        self.margin[who] = widths[who] / c.ROOM
-
-    def centre(self, x: Floats) -> Floats:
-        """Return the centre of the probes for the iterates `x`."""
-        space = self._space
-        if not space.bounded:
-            return x
-        margin = np.minimum(self.margin, (space.upper - space.lower) / 2)
-        return clip(x, space.lower + margin, space.upper - margin)
-
-    def room(self, centre: Floats) -> Floats:
-        return np.asarray(
-            np.minimum(centre - self._space.lower, self._space.upper - centre) + c.TINY
-        )
-
-    def due(self, t: int, evidence: Evidence) -> Bools:
-        """Tell which agents adapt their probes at step `t`: ever fewer as the run settles."""
-        period = 2 ** np.floor(np.log2(np.minimum(1 + c.ANNEAL * self._variances.age, c.LONGEST)))
-        due: Bools = (t % period == 0) | evidence.lost.any(axis=1)
-        return due
+    def design(self, t: int, x: Floats, anchor: Floats, revisit: Bools, axes: Bools) -> Design:
+        """Lay out the probes around the iterates `x`, or as near them as the bounds allow."""
+        blocks, ellipsoid, (U, lots) = self._blocks, self._model.ellipsoid, self._directions.at(t)
+        U = np.where(axes[..., None, None], self._eye, U)
+        offsets, centre = U @ ellipsoid.L.mT, x
+        r = np.where((lots < c.WIDE_SHARE) & ~axes[..., None], c.WIDE, np.ones(x.shape))
+        if blocks.space.bounded:
+            margin = np.where(axes, 1 / c.ROOM, self._reach)[..., None] * ellipsoid.widths
+            margin = np.minimum(margin, (blocks.upper - blocks.lower) / 2)
+            centre = clip(x, blocks.lower + margin, blocks.upper - margin)
+            room = c.ROOM * np.minimum(centre - blocks.lower, blocks.upper - centre) + c.TINY
+            r = np.minimum(r, 1 / (np.abs(offsets) / room[..., None, :]).max(axis=-1))
+        s, V = ellipsoid.whiten(centre - anchor) * ~axes[..., None], U * r[..., None]
+        return Design(centre, anchor, axes, revisit, s, V, r, offsets * r[..., None])
 
     def adapt(
         self,
-        who: Bools,
-        curvature: Curvature,
+        estimate: Estimate,
+        design: Design,
         evidence: Evidence,
-        anchor: Floats,
         x: Floats,
+        way: Floats,
         stride: Floats,
-    ) -> None:
-        """Reshape these agents' probes for the new iterates `x`, which lie `stride` away."""
-        space, model, survey = self._space, self._model, self._survey
-        slopes, doubts = model.expand_slope(model.g) ** 2, model.slope_variances()
-        survey.grow(who, np.abs(x) * (slopes > c.SIGNIFICANT**2 * doubts))
-        clarity = mean(curvature.values) / mean(curvature.errors) / c.SIGNIFICANT
-        most = clip(clarity, *c.CAPS)[:, None] * survey.size
-        least = c.LEAST_WIDTH * (np.abs(x) + survey.first)
-        if space.integer.any():
-            ones = np.ones((len(x), int(space.integer.sum())))
-            least = np.maximum(least, np.abs(space.snap(x, ones) - space.snap(x, -ones)) / 2)
-        if space.bounded:
-            margin = self._margin(self.room(anchor), slopes, doubts, evidence.agents)
-            margin = np.fmax(margin, c.MARGINS[0] * survey.first + least)
-            self.margin = np.where(who[:, None], margin, self.margin)
-            most = np.minimum(most, c.FIT * self.room(self.centre(x)))
-        k = self._size(curvature, evidence.agents, stride)
+    ) -> Floats:
+        """Return the L for the new iterates `x`, which lie `way` from the anchor."""
+        ellipsoid, vectors = self._model.ellipsoid, estimate.curvature.vectors
+        least, most = self._limits(estimate, evidence.count, x, way)
+        k = self._size(estimate, evidence.count, stride)
         # Rounding is a misfit that no radius lessens, so it must not narrow the other variables.
-        k = np.maximum(k, (space.integer & (model.widths() < c.REGROWTH * least)).any(axis=1))
-        factors = _shape(curvature) * k[:, None]
-        limits = least, np.maximum(most, least) / self._peak
-        self._variances.rescale(who, model.reshape(who, curvature, factors, evidence.lost, limits))
+        k = np.maximum(k, (self._blocks.integer & (ellipsoid.widths < c.REGROWTH * least)).any(-1))
+        factors = _shape(estimate.curvature) * k[..., None]
+        factors = np.minimum(factors, self._edge.most_growth()[..., None])
+        L = ellipsoid.L @ (vectors * factors[..., None, :] @ vectors.mT)
 
-    def _size(self, curvature: Curvature, agents: Floats, stride: Floats) -> Floats:
-        """Return the factor towards the largest radius at which the model still holds."""
-        model, variances, d = self._model, self._variances, self.margin.shape[1]
-        fitted, noise, doubts = variances.fitted, variances.noise(agents), model.doubts
-        slope, doubt = mean(model.g * model.g), mean(doubts[:, :d])
-        harmless = c.RELATIVE**2 * np.maximum(slope - doubt, 0)
-        allowed = c.MISFIT * (noise - (1 - c.OMEGA_SHARE) * fitted[:, OMEGA]) + harmless
-        even = fitted[:, TAU_EVEN] + fitted[:, KAPPA] * (not variances.common)
-        ratio = allowed / (fitted[:, TAU_ODD] + c.EVEN_MISFIT * even)
-        q = np.maximum(-model.q - np.sqrt(doubts[:, 2 * d]), 0)
-        bias = c.LEFT_BIAS * np.sqrt(np.maximum(mean(model.bias()), 0))
-        bias = np.maximum(bias, c.SATURATION * q * np.sqrt(q / mean(curvature.safe)))
-        k = np.fmin(ratio, np.sqrt(doubt + harmless) / bias) ** (1 / c.RATE)
-
-        averaged, bend = 1 + c.AGED * variances.age, mean(np.abs(curvature.values))
-        if variances.common:
-            k = np.minimum(k, (noise / (c.ROUGH * fitted[:, GAMMA])) ** (1 / c.RATE))
-            # Probes that are narrower than the minimiser's error show nothing of H.
-            spread = fitted[:, GAMMA] / averaged / mean(curvature.values) ** 2
-            k = np.maximum(k, np.fmin(spread ** (1 / c.RATE), c.REGROWTH))
-        faint = c.LEAST_SIGNAL * np.sqrt(noise / averaged) / (bend / 2 + np.sqrt(slope))
-        k = np.maximum(k, np.maximum(np.fmin(np.sqrt(faint), c.REGROWTH), c.FOLLOW * stride))
-        return clip(k, 1 / c.MOST_CHANGE, c.MOST_CHANGE)
-
-    def _margin(self, room: Floats, slopes: Floats, doubts: Floats, agents: Floats) -> Floats:
-        """Return the next distance from a bound: less while the slope is clear, and else more."""
-        variances, size, widths = self._variances, self._survey.size, self._model.widths()
-        fresh = (variances.noise(agents) / (1 + c.MARGIN_AGED * variances.age))[:, None] / widths**2
-        doubts = np.maximum(doubts, fresh) * np.minimum(c.MARGIN_WORTH * size / room, c.MOST_WORTH)
-        change = clip(
-            (c.MARGIN**2 * doubts / (slopes + c.TINY)) ** c.MARGIN_POWER, *c.MARGIN_CHANGE
+        # Narrowing along whitened directions keeps a thin ellipsoid inside its valley.
+        widths = norm(L)
+        excess = np.sqrt(clip((widths / most) ** 2 - 1, 0, 1 / c.LEAST_AXIS)) / widths
+        avoid = (
+            c.AVOID
+            * (
+                evidence.lost.max(axis=-1) * ~self._edge.is_near()[..., None]
+                + evidence.lost.min(axis=-1)
+            )
+            / design.r
         )
-        needed = c.MOST_CHANGE * widths * self._peak / c.FIT
-        return np.asarray(np.minimum(room * change, np.minimum(needed, c.MARGINS[1] * size)))
+        cuts = [L * excess[..., None], design.V * avoid[..., None], self._edge.cut()[..., None, :]]
+        if narrowing := [cut.mT @ cut for cut in cuts if cut.any()]:
+            root = np.asarray(np.linalg.cholesky(sum(narrowing, self._eye)), np.float64)
+            L = L @ invert(root).mT
+        return triangular(L * np.maximum(least / norm(L), 1)[..., None])
+
+    def _size(self, estimate: Estimate, count: Floats, stride: Floats) -> Floats:
+        """Return the factor towards the largest radius at which the model still holds."""
+        variances, values = self._variances, estimate.curvature.values
+        fitted, noise, bend = variances.fitted, variances.noise(count), mean(np.abs(values))
+        slope, doubt, gamma = (
+            mean(estimate.g**2),
+            mean(diagonal(estimate.doubt)),
+            fitted[..., GAMMA],
+        )
+
+        # The misfit must stay within the noise, and the bias within the error that noise leaves.
+        harmless = c.RELATIVE**2 * np.maximum(slope - doubt, 0)
+        allowed = c.MISFIT * (noise - (1 - c.MINOR) * fitted[..., OMEGA]) + harmless
+        even = fitted[..., TAU_EVEN] + fitted[..., KAPPA] * (not variances.common) / 2
+        ratio = allowed / (fitted[..., TAU_ODD] + c.MINOR * even)
+        error = np.minimum(doubt, noise + gamma) + harmless
+        k = np.fmin(ratio, np.sqrt(error / estimate.leftover())) ** (1 / c.RATE)
+        if variances.common:
+            # Narrower probes then cost nothing, until roughness shows or they hide H.
+            k = np.minimum(k, (noise / gamma / 2) ** (1 / c.RATE))
+            spread = gamma / variances.averaged_steps / mean(values) ** 2
+            k = np.maximum(k, np.fmin(spread ** (1 / c.RATE), c.REGROWTH))
+
+        # The probes must show a signal.
+        signal = np.sqrt(np.maximum(mean(values**2 - estimate.curvature.errors**2), 0)) / 2
+        signal += np.sqrt(np.maximum(slope - doubt, 0))
+        faint = c.SIGNIFICANT * np.sqrt(noise / variances.averaged_steps) / signal
+        k = np.maximum(k, np.fmin(np.sqrt(faint), c.REGROWTH))
+
+        # Those that reach a plateau show no more for being wider, and hide what lies within them.
+        possible = np.sqrt(c.FLATTEST * bend / np.maximum(estimate.q_error - self._model.q, 0))
+        clear = np.sqrt(c.FLATTEST * bend / np.maximum(-estimate.q, 0))
+        k = np.fmin(np.fmin(k, np.fmax(possible, c.REGROWTH)), clear)
+        return clip(np.fmax(k, c.FOLLOW * stride), 1 / c.MOST_CHANGE, c.MOST_CHANGE)
+
+    def _limits(
+        self, estimate: Estimate, count: Floats, x: Floats, way: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the least and the most that each width may be."""
+        blocks, survey, ellipsoid = self._blocks, self._survey, self._model.ellipsoid
+        doubts, curvature = ellipsoid.slope_variances(estimate.doubt), estimate.curvature
+        survey.grow(
+            np.abs(x) * (ellipsoid.expand_slope(estimate.g) ** 2 > c.SIGNIFICANT**2 * doubts)
+        )
+        clarity = mean(curvature.values) / mean(curvature.errors) / c.SIGNIFICANT
+        most = clip(clarity, *c.CAPS)[..., None] * survey.size / self._directions.peak
+        least = c.LEAST_WIDTH * (np.abs(x) + survey.first)
+        if blocks.integer.any():
+            space, flat = blocks.space, blocks.join(x)
+            ones = np.ones((len(x), int(space.integer.sum())))
+            unit = np.abs(space.snap(flat, ones) - space.snap(flat, -ones)) / 2
+            least = np.maximum(least, blocks.split(unit))
+        if blocks.space.bounded:
+            most = np.minimum(most, self._within_bounds(estimate, count, x, way, doubts))
+        return least, np.maximum(most, least)
+
+    def _within_bounds(
+        self, estimate: Estimate, count: Floats, x: Floats, way: Floats, doubts: Floats
+    ) -> Floats:
+        """Return the most that each width may be, given the variances of the slopes.
+
+        Probes that do not fit around the iterate are centred further in, and the model must then
+        reach back to it. That may cost the other variables as much as this one's own error does.
+        A variable that clearly presses on its bound needs no more width than shows that.
+        """
+        blocks, variances, model = self._blocks, self._variances, self._model
+        ellipsoid, curvature, widths = model.ellipsoid, estimate.curvature, model.ellipsoid.widths
+        room = np.minimum(x - blocks.lower, blocks.upper - x)
+        noise = variances.noise(count) + total(variances.fitted[..., [GAMMA, TAU_ODD]])
+        noise /= variances.averaged_steps
+
+        yielding = total((model.L @ curvature.vectors) ** 2 / curvature.safe[..., None, :])
+        error = (mean(diagonal(estimate.doubt)) + noise) / 2 * mean(curvature.safe)
+        cost = error[..., None] * yielding / widths**2
+        through_h = ellipsoid.slope_variances(model.h_doubt())
+        through_b = len(self._eye) * np.sqrt(estimate.bias)[..., None] / widths**2
+        shift = np.sqrt(np.fmin(cost / through_h, np.sqrt(cost) / through_b))
+
+        side = np.where(x - blocks.lower < blocks.upper - x, 1, -1) * (room < widths)
+        there, midway = (
+            side * ellipsoid.expand_slope(model.slope_at(estimate, a * way)) for a in (1, 0.5)
+        )
+        doubts = doubts + through_h * mean(ellipsoid.whiten(way) ** 2)[..., None]
+        doubts = np.maximum(doubts, noise[..., None] / widths**2)
+        pressed = (
+            c.SIGNIFICANT * np.sqrt(doubts) / np.where(there > 0, np.maximum(there, midway), 0)
+        )
+        factor = np.sqrt(np.fmin((room + shift) / self._reach / widths, pressed))
+        most = np.maximum(
+            room / self._reach, widths * clip(factor, c.MOST_CHANGE**-2, c.MOST_CHANGE)
+        )
+        return np.asarray(
+            np.minimum(most, (blocks.upper - blocks.lower) / 2 / self._directions.peak)
+        )
 
 
 def _shape(curvature: Curvature) -> Floats:
     """Return the factors along H's eigenvectors that make the probes rise more alike."""
     values, errors = curvature.values, curvature.errors
-    rises = np.maximum(np.maximum(values, -values - errors), 0) + c.SHAPE_DOUBT * errors
-    return clip((mean(rises)[:, None] / rises) ** c.RESHAPE, 1 / c.MOST_CHANGE, c.MOST_CHANGE)
+    rises = np.maximum(np.maximum(values, -values - errors), 0) + errors
+    return clip((mean(rises)[..., None] / rises) ** c.RESHAPE, 1 / c.MOST_CHANGE, c.MOST_CHANGE)

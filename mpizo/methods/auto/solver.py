@@ -4,219 +4,258 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, State
 from mpizo.basics.state import Stateful, capture
-from mpizo.methods.auto import answer, consensus
+from mpizo.methods.auto import answer, consensus, earlier, ellipsoid
 from mpizo.methods.auto import constants as c
+from mpizo.methods.auto.algebra import diagonal, mean, norm, total
+from mpizo.methods.auto.blocks import Blocks
 from mpizo.methods.auto.check import Check, Choice
-from mpizo.methods.auto.dense import Dense, coefficients
-from mpizo.methods.auto.diagonal import Diagonal
-from mpizo.methods.auto.frames import Frames
-from mpizo.methods.auto.model import Curvature, Evidence, Model
+from mpizo.methods.auto.edge import Edge
+from mpizo.methods.auto.evidence import Design, Evidence, Values
+from mpizo.methods.auto.full import Full
+from mpizo.methods.auto.kronecker import Kronecker
+from mpizo.methods.auto.model import Curvature, Model
 from mpizo.methods.auto.moves import Moves
+from mpizo.methods.auto.noise import Noise
 from mpizo.methods.auto.probes import Probes
 from mpizo.methods.auto.radius import Radius
-from mpizo.methods.auto.rows import mean, norm, total
-from mpizo.methods.auto.step import minimise
+from mpizo.methods.auto.step import downhill, minimise
 from mpizo.methods.auto.survey import Survey
+from mpizo.methods.auto.tracking import Tracking
 from mpizo.methods.auto.variances import Variances
 from mpizo.methods.base import Answer, Context, Solver
 
-_MIXED = ("model", "variances", "survey", "probes", "moves", "radius")
+_MIXED = ("model", "variances", "survey", "probes", "moves", "tracking", "edge")
 
 
 class AutoSolver(Solver):
     advice = "f seems to fall without limit: check that it has a minimum, or set bounds."
 
     def __init__(self, context: Context) -> None:
-        self._context, space, network = context, context.space, context.network
-        m, d, n = len(network.local), space.dim, network.outline.agents
-        self.reach = 1e15 * (1 + float(np.abs(space.start).max()))
-        self._frames = frames = Frames(context.seed, d)
-        dense = d <= c.MOST_DENSE and n * coefficients(d) ** 2 <= c.DENSE_NUMBERS
-        self.model: Model = (Dense if dense else Diagonal)(frames, m, d)
-        self.variances, self.survey = Variances(m, d, context.oracle.common), Survey(space, m)
-        self.probes = Probes(context, self.model, frames, may_split=dense)
-        self.moves, self.check = Moves(space.start, m), Check(context)
-        self.radius = Radius(space, self.model, self.variances, self.survey, frames.peak)
-        self._widths: Floats = np.tile(self.survey.first, (m, 1))
-        self.radius.reset(np.ones(m, bool), self._widths)
+        self._context, self._blocks = context, Blocks(context.space)
+        blocks, m = self._blocks, len(context.network.local)
+        self.reach = 1e15 * (1 + float(np.abs(blocks.start).max()))
+        self.survey, self.moves = Survey(blocks, m), Moves(blocks.start, m)
+        form = Full if context.space.dim <= c.MOST_FULL else Kronecker
+        self.model: Model = form(np.tile(self.survey.first, (m, 1, 1)))
+        self.noise, self.variances = (
+            Noise(m),
+            Variances((m, blocks.shape[0]), context.oracle.common),
+        )
+        self.probes, self.check = Probes(context, blocks), Check(context)
+        self.tracking, self.edge = Tracking(context.network, blocks.start), Edge(self.model.g.shape)
+        self.radius = Radius(
+            blocks, context.seed, self.model, self.variances, self.survey, self.edge
+        )
 
     def parts(self) -> dict[str, Stateful]:
-        return {f"auto.{name}": getattr(self, name) for name in (*_MIXED, "check")}
+        return {f"auto.{name}": getattr(self, name) for name in (*_MIXED, "noise", "check")}
 
     def upgrade(self, state: State, version: int) -> State:
-        """Version 1 had another model. The run keeps its point, and surveys around that again."""
-        if version > 1:
+        if version > earlier.LAST_VERSION:
             return state
-        x, moves = state["agent.run.x"], self.moves
-        moves.base, moves.anchor, moves.best, moves.trail = x, x, x, x
-        self.probes.level = state["agent.solver._level"]
-        self.check.inherited = state["shared.verdict.stderr"]
-        self.survey.size = np.maximum(self.survey.size, np.abs(x))
-        self.radius.reset(np.ones(len(x), bool), np.ones(x.shape) * state["shared.tuner._widths"])
-        return state | capture(self.parts())
+        return earlier.upgrade(state, version, capture(self.parts()), self._blocks)
 
     def estimate(self, t: int, x: Floats) -> Floats:
-        model, moves, surveying = self.model, self.moves, self.survey.active > 0.5
-        self._frames.draw(t, surveying)
-        centre = self.radius.centre(x)
+        model, moves, surveying = self.model, self.moves, self.survey.surveying
+        self._x = self._blocks.split(x)
         # The anchor is queried again where its old value cannot be compared with a new one.
-        revisit = ((moves.rejected > 0.5) | self.variances.common) & ~surveying
+        revisit = (moves.rejected | self.variances.common) & ~surveying
         with np.errstate(all="ignore"):
-            bounded = self._context.space.bounded
-            r = model.lay_out(c.ROOM * self.radius.room(centre) if bounded else None)
-            s = np.where(surveying[:, None], 0, model.whiten(centre - moves.anchor))
-            expected = model.predict(s, r)
-        values = self.probes.query(t, centre, moves.anchor, revisit, r)
+            model.forget(surveying)
+            self._design = design = self.radius.design(t, self._x, moves.anchor, revisit, surveying)
+        may_split = ~surveying & ~self.edge.is_near() & (self.variances.age < c.LAST_SPLIT)
+        y = self.probes.query(t, design, may_split)
         with np.errstate(all="ignore"):
-            evidence = self.probes.pool(t, values, revisit, r, expected, self.variances)
-            self._learn(x, centre, s, revisit, evidence)
-            self._x, self._evidence, self._due = x, evidence, self.radius.due(t, evidence)
-            if self._due.any():
-                model.regularise(self._due, self.variances)
-            # While b is unresolved, the slope at the probes' radius is the better estimate.
-            doubt = total(model.doubts[:, : x.shape[1]])
-            smooth = c.SMOOTH * doubt / (doubt + total(model.b * model.b))
-            g = model.g + model.times_h(model.whiten(moves.base - moves.anchor))
-            return g + smooth[:, None] * model.b
+            foreseen, offset = model.predict(design), self.tracking.predict(design, model.ellipsoid)
+            evidence = self._pool(t, y, design, foreseen, offset)
+            self._judge(design, evidence, foreseen.rise)
+            self.probes.compare(evidence, foreseen, offset, self.noise.nu)
+            self.edge.locate(design, evidence, model.ellipsoid)
+            self._learn(design, evidence)
+            self._estimate = model.read()
+            return model.slope_at(self._estimate, moves.base - moves.anchor)
 
-    def _learn(
-        self, x: Floats, centre: Floats, s: Floats, revisit: Bools, evidence: Evidence
-    ) -> None:
-        """Judge the move `s`, and take in the values around its end."""
+    def _pool(
+        self, t: int, y: Floats, design: Design, foreseen: Values, offset: Values
+    ) -> Evidence:
+        """Make the first mix."""
+        squares = mean(foreseen.odd**2 + foreseen.even**2) + total(self.variances.fitted)
+        scale = self.moves.gained + np.sqrt(mean(squares))[:, None]
+        limit = np.where(design.axes, np.inf, c.OUTLIER * scale)
+        expected = Values(*(a + b for a, b in zip(foreseen, offset, strict=True)))
+        return self.probes.pool(t, y, design, expected, self.noise.order_effect, limit)
+
+    def _judge(self, design: Design, evidence: Evidence, foreseen: Floats) -> None:
+        """Measure the noise, and accept or reject the move to the probes' centre."""
         model, moves, variances = self.model, self.moves, self.variances
-        surveying, length = self._frames.axes, norm(s)
-        evidence.rise = np.where(surveying, 0, evidence.rise)
+        moved = total(norm(design.s))[:, None] > 0
+        rise = np.where(moved, foreseen + evidence.rise, 0)
+        # Near a bound the centre also moves with the probes' width, and that is no gain.
+        hoped = model.rise(moves.base - design.anchor) - model.rise(self._x - design.anchor)
+        gain = np.where(moved, hoped - evidence.rise, 0)
 
-        def noise() -> Floats:
-            error = np.sqrt(variances.of_rise(evidence.centre_count, length))
-            return np.asarray(error + c.ROUNDING * np.abs(evidence.value))
+        def error() -> Floats:
+            variance = variances.of_rise(evidence.centre_count, norm(design.s))
+            return np.asarray(np.sqrt(variance) + c.ROUNDING * np.abs(evidence.value))
 
-        variances.measure(evidence.leads, -evidence.rise / noise())
-        variances.remeasure(revisit, evidence.change)
-        accepted = moves.judge(model, s, evidence, error := noise())
-        moves.record(accepted, x, centre, evidence, error)
-        moves.rejected = np.where(accepted | surveying, 0.0, 1.0)
-        self.probes.settle(evidence, accepted, variances)
-        if surveying.any():
-            self._begin(surveying, evidence)
+        self.noise.measure(
+            evidence.leads,
+            evidence.value,
+            variances.grow_older(np.fmin(gain, 2 * np.maximum(hoped, 0)) / error()),
+        )
+        variances.adopt(self.noise.nu)
+        slope, noise = total(total(model.g * design.s))[:, None], error()
+        moves.judge(slope, foreseen, rise, noise, evidence.blocked)
+        moves.record(self._x, design.centre, gain, noise)
+        self.probes.settle(evidence, ~moves.rejected, rise)
+
+    def _learn(self, design: Design, evidence: Evidence) -> None:
+        """Update the model, or start it."""
+        model, rejected, s = self.model, self.moves.rejected, design.s
         # Values around a distant point that was rejected say little about the anchor.
-        useful = accepted | (length <= 1)
-        evidence.counts *= useful[:, None]
-        evidence.lost *= useful[:, None]
-        model.update(s * useful[:, None], evidence, variances, useful & ~surveying)
-        if (back := useful & ~accepted).any():
-            model.shift(-s * back[:, None])
-        overflowed = ~np.isfinite(total(model.theta + model.doubts) + total(variances.fitted))
-        if overflowed.any():
-            self._widths = np.where(overflowed[:, None], self.survey.first, self._widths)
-            model.reset(overflowed, self._widths)
-            variances.forget(overflowed)
-            self.survey.active[overflowed], self.probes.tilt[overflowed] = 1, 0
+        useful = ((~rejected | (norm(s) <= 1) & ~evidence.blocked) & ~design.axes)[..., None]
+        self._evidence = evidence.only(useful)
+        g, H = model.update(s * useful, design, self._evidence, self.variances)
+        if (back := useful & rejected[..., None]).any():
+            model.shift(-s * back)
+        self._widths = model.ellipsoid.widths
+        if design.axes.any():
+            self._begin(design, evidence)
+            g = np.where(design.axes[..., None], evidence.own_odd / design.r, g)
+        self.tracking.learn(g, H, design.centre, model, anew=design.axes | self.probes.split)
 
-    def _begin(self, who: Bools, evidence: Evidence) -> None:
+        overflowed = ~(
+            model.is_finite() & np.isfinite(total(total(self.variances.fitted)))[:, None]
+        )
+        if overflowed.any():
+            self._widths = np.where(overflowed[..., None], self.survey.first, self._widths)
+            self.noise.forget(overflowed)
+            self.variances.forget(overflowed)
+            self.survey.active[overflowed] = 1
+        model.forget(self.survey.surveying)
+
+    def _begin(self, design: Design, evidence: Evidence) -> None:
         """Start the model of agents that have probed the axes, which may yet be probed again."""
-        d, moves, working = evidence.r.shape[1], self.moves, self._context.oracle.working
-        self._widths = self.survey.judge(who, self.model.widths(), evidence, self.variances.nu)
-        signal = mean(evidence.y[:, d:] ** 2 + c.H_SPREAD * evidence.y[:, :d] ** 2)
-        self.variances.guess(who, signal, self._context.network.outline.agents)
-        self.model.set_prior(who, evidence, self.variances)
+        moves, blocks, who = self.moves, self._blocks, design.axes
+        self._widths = self.survey.judge(who, self._widths, evidence, self.noise.nu)
+        signal = mean(evidence.even**2 + c.FIRST_SHARE * evidence.odd**2)
+        self.variances.guess(who, signal, evidence.count)
+        self.model.begin(who, design.r, evidence, self.variances)
         moves.trust[who] = c.FIRST_TRUST
-        stranded = who & evidence.blocked & ~np.isnan(working[:, 0])
-        if stranded.any():
-            moves.base[stranded] = self._context.space.project(working[stranded])
+        # Agents whose objectives fail here know where they work. Others may fail there in turn.
+        if (stranded := who & ~np.isnan(evidence.working[:, :1])).any():
+            way = np.where(stranded[..., None], blocks.split(evidence.working) - moves.base, 0)
+            share = np.where(self.survey.steps > 1, 0.5, 1)[..., None]
+            moves.base = blocks.project(moves.base + share * way)
 
     @np.errstate(all="ignore")
     def step(self, t: int, g: Floats) -> Floats:
-        model, moves, waiting = self.model, self.moves, self.survey.active > 0.5
-        curvature = model.curvature()
-        g = g + self._lean(curvature, g)
-        x, held = minimise(self._context.space, model, curvature, moves.base, g, moves.trust)
-        x, moves.held = np.where(waiting[:, None], moves.base, x), held.astype(np.float64)
-        moves.stride = stride = norm(model.whiten(x - moves.base))
-        if self._due.any():
-            self.radius.adapt(self._due, curvature, self._evidence, moves.anchor, x, stride)
-            moves.stride = norm(model.whiten(x - moves.base))
-            moves.trust = moves.trust * np.where(stride > 0, moves.stride / stride, 1)
-        if waiting.any():
-            self.radius.reset(waiting, self._widths)
-        return self._x - x
+        blocks, moves, estimate, shape = (
+            self._blocks,
+            self.moves,
+            self._estimate,
+            self.model.ellipsoid,
+        )
+        curvature, base, waiting = estimate.curvature, moves.base, self.survey.surveying[..., None]
+        # Where H is unresolved the iterates would wander, so they are drawn to their recent mean.
+        damping = c.PULL * (curvature.safe - np.maximum(curvature.values, 0))
+        g = g + curvature.outward(damping * curvature.inward(shape.whiten(base - moves.trail)))
+        inside = ((blocks.floor < base) & (base < blocks.ceiling)).all(axis=-1, keepdims=True)
+        shared = self._design.V[..., 0, :] / self._design.r[..., :1]
+        g = g + downhill(curvature, g, shared * inside * blocks.space.boxlike)
+        tie = self.tracking.tie(self._evidence.leak)
+        g = g + tie * shape.whiten(base - self.tracking.others)
+        curvature = Curvature(curvature.safe + tie, 0 * tie, curvature.vectors)
+        g = g + self.edge.reaction(g, curvature)
 
-    def _lean(self, curvature: Curvature, g: Floats) -> Floats | float:
-        """Return a slope along the directions that curve downwards, as a saddle has none."""
-        falling = curvature.values < -c.DECISIVE * curvature.errors
-        falling &= (self.moves.held < 0.5)[:, None]
-        if not falling.any():
-            return 0.0
-        shared = self._frames.rows(slice(None), np.zeros((len(g), 1), int))[:, 0]
-        lean = curvature.outward(falling * curvature.values * curvature.inward(shared))
-        return np.where(total(lean * g)[:, None] < 0, -lean, lean)
+        # A slope that hardly stands out from its error is not followed beyond the probes.
+        trust = np.fmin(moves.trust, np.sqrt(1 + total(g * g) / total(diagonal(estimate.doubt))))
+        x = np.where(waiting, base, minimise(blocks, shape, curvature, base, g, trust))
+        self._move, stride = x - base, norm(shape.whiten(x - base))
+        self._L = self.radius.adapt(
+            estimate, self._design, self._evidence, x, x - moves.anchor, stride
+        )
+        if waiting.any():
+            axes = self._widths[..., None] * np.eye(x.shape[-1])
+            self._L = np.where(waiting[..., None], axes, self._L)
+        return blocks.join(self._x - x)
 
     @np.errstate(all="ignore")
     def mix(self, t: int, u: Floats) -> Floats:
-        space, network, moves = self._context.space, self._context.network, self.moves
-        if network.outline.agents == 1:
-            return u
-        x = consensus.mix(network, t, u, [getattr(self, name) for name in _MIXED])
-        self.model.restored()
-        if network.overshoots:
-            moves.base = space.project(moves.base)
-            moves.anchor = np.clip(moves.anchor, space.lower, space.upper)
+        model, old = self.model, self.model.ellipsoid
+        if self._context.network.outline.agents > 1:
+            u = self._gossip(t, u)
+        self.variances.rescale(model.reframe(self._L), self._evidence.odd_count.max(-1, initial=2))
+        self.moves.remeasure(norm(old.whiten(self._move)), norm(model.ellipsoid.whiten(self._move)))
+        return u
+
+    def _gossip(self, t: int, u: Floats) -> Floats:
+        """Make the second mix: of the iterates, the models, the ellipsoids and the rest."""
+        blocks, model, moves, base = self._blocks, self.model, self.moves, self.moves.base
+        sent = self.tracking.message(model, moves.anchor, self.survey.surveying)
+        message, parts = [u, sent, *ellipsoid.encode(self._L)], [getattr(self, n) for n in _MIXED]
+        x, mixed, *shape = consensus.mix(self._context.network, t, message, parts)
+        self.tracking.receive(t, sent, mixed, model, moves.anchor)
+        self.tracking.locate(blocks.split(u), blocks.split(x), self._evidence.taken)
+        self._L, moves.base = ellipsoid.decode(*shape), blocks.project(moves.base)
+        if moves.rejected.any():
+            # The anchor will be queried again, so it can follow the others, who may have gone on.
+            anchor = moves.anchor + moves.rejected[..., None] * (moves.base - base)
+            anchor = np.clip(anchor, blocks.lower, blocks.upper)
+            model.shift(model.ellipsoid.whiten(anchor - moves.anchor))
+            moves.anchor = anchor
         return x
 
     def observe(self, t: int, x: Floats) -> None:
-        self.probes.prepare(t + 1)
-        share = np.minimum(1, c.TRAIL / (1 + self.variances.age))
-        self.moves.trail = self.moves.trail + (x - self.moves.trail) * share[:, None]
+        share = np.minimum(1, c.TRAIL / (1 + self.variances.age))[..., None]
+        self.moves.trail = self.moves.trail + (self._blocks.split(x) - self.moves.trail) * share
 
     def own_answers(self, t: int, x: Floats) -> Floats:
         refuted = self.check.step == t and self.check.choice != Choice.LAST
-        return np.tile(self.check.x, (len(x), 1)) if refuted else self.moves.base
+        return np.tile(self.check.x, (len(x), 1)) if refuted else self._blocks.join(self.moves.base)
 
     def own_values(self) -> Floats:
-        return self.probes.level
+        return self.probes.level[:, 0]
+
+    def _assess(self, x: Floats) -> answer.Assessment:
+        return answer.assess(self._blocks, self.model, self.variances, self.moves, x)
 
     def remaining(self) -> Floats:
-        found = answer.assess(
-            self._context.space, self.model, self.variances, self.moves, self.moves.base
-        )
-        unknown = found.unresolved | (self.survey.active > 0.5)
-        return np.where(unknown, np.inf, found.gap + self.moves.pace)
+        unknown = self.probes.flat | self.survey.surveying
+        return np.where(unknown, np.inf, self._assess(self.moves.base).gap + self.moves.pace)[:, 0]
 
     def verify(self, t: int, x: Floats, count: int) -> None:
-        # Where H is unresolved the iterates wander, and their average is the better guess.
-        model, curvature = self.model, self.model.curvature()
-        doubts = c.AVERAGE * curvature.errors**2
-        share = doubts / (doubts + np.maximum(curvature.values, 0) ** 2 + c.TINY)
-        way = curvature.outward(share * curvature.inward(model.whiten(self.moves.trail - x)))
-        space, near = self._context.space, c.EPSILON * model.widths()
-        on_bound = np.minimum(x - space.floor, space.ceiling - x) <= near
-        x = np.where(on_bound, x, x + model.expand(way))
-        # Anchors come so close to the edge of a failing region that their mean may lie beyond it.
-        best, start = self.moves.best, space.start
-        best = best + c.EPSILON * self.moves.wary[:, None] * (start - best)
-        self.check.run(t, x, best, self.variances.nu, count)
+        blocks, moves = self._blocks, self.moves
+        with np.errstate(all="ignore"):
+            last = answer.average(blocks, self.model, moves, blocks.split(x))
+        # At an edge, only a point that has been queried is known to work.
+        last = np.where((self.edge.is_near() | self.survey.surveying)[..., None], moves.base, last)
+        self.check.run(t, blocks.join(last), blocks.join(moves.best), self.noise.nu, count)
 
     def conclude(self, t: int, x: Floats) -> Answer:
-        space, network, moves = self._context.space, self._context.network, self.moves
-        found, surveying = (
-            answer.assess(space, self.model, self.variances, moves, x),
-            self.survey.active > 0.5,
-        )
+        blocks, network, moves = self._blocks, self._context.network, self.moves
+        found, surveying = self._assess(blocks.split(x)), self.survey.surveying
         inherited = (self.survey.steps == 0) & np.isfinite(self.check.inherited).all()
-        moving = (self.variances.age < c.SETTLED) & (moves.pace > c.NEGLIGIBLE * moves.gained)
-        flags = {
+        unfinished = ~(found.gap + moves.pace < c.UNFINISHED * moves.gained)
+        flags: dict[str, Bools] = {
             answer.CONSTANT: self.probes.flat,
-            answer.UNTUNED: surveying | (t - self.survey.steps < c.LEAST_STEPS),
-            answer.MOVING: moving,
-            answer.UNRESOLVED: found.unresolved,
+            answer.UNTUNED: surveying | (t - self.survey.steps < c.LEAST_STEPS) & unfinished,
+            answer.MOVING: moves.pace > c.UNFINISHED * moves.gained,
         }
-        variances = np.where(surveying[:, None], np.inf, found.variances)
-        variances = np.where(inherited[:, None], self.check.inherited**2, variances)
-        means = network.mean(
-            np.column_stack([*(f & ~inherited for f in flags.values()), variances])
+        variances = np.where(surveying, np.inf, blocks.join(found.variances))
+        variances = np.where(inherited, self.check.inherited**2, variances)
+        columns = [*(flag & ~inherited for flag in flags.values()), self.probes.outliers, variances]
+        means = network.mean(np.hstack(columns))
+        # One agent's objective may well be flat where the others' are not.
+        needed = [1 if text == answer.CONSTANT else 0.5 for text in flags]
+        doubts = [
+            text for text, *share in zip(flags, means, needed, strict=False) if share[0] >= share[1]
+        ]
+        outliers, stderr = (
+            means[len(flags)] * network.outline.agents,
+            np.sqrt(means[len(flags) + 1 :]),
         )
-        doubts = [text for text, share in zip(flags, means, strict=False) if share >= 0.5]
         # With no final check, the answer is a centre that has been queried: the first agent's.
-        first = moves.anchor[0] if 0 in network.local else np.full(space.dim, -np.inf)
-        queried = space.project(network.highest(first)[None])[0]
-        return answer.conclude(self.check, t, queried, np.sqrt(means[len(flags) :]), doubts)
+        first = blocks.join(moves.anchor[0]) if 0 in network.local else np.full(x.shape[1], -np.inf)
+        queried = blocks.space.project(network.highest(first)[None])[0]
+        return answer.conclude(self.check, t, queried, stderr, doubts, round(outliers))

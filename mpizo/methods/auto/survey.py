@@ -7,10 +7,11 @@ while some width is far too large, or shows nothing and could be far larger.
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
-from mpizo.domains.space import Space
 from mpizo.methods.auto import constants as c
+from mpizo.methods.auto.algebra import mean, total
+from mpizo.methods.auto.blocks import Blocks
 from mpizo.methods.auto.consensus import Mixed
-from mpizo.methods.auto.model import Evidence
+from mpizo.methods.auto.evidence import Evidence
 
 
 class Survey(Mixed):
@@ -26,7 +27,7 @@ class Survey(Mixed):
     per_agent = ("active", "steps", "size", "silent", "loud")
     averaged, averaged_in_log = ("active",), ("size",)
 
-    def __init__(self, space: Space, m: int) -> None:
+    def __init__(self, space: Blocks, m: int) -> None:
         span, start = space.ceiling - space.floor, np.abs(space.start)
         start = np.where(start > c.LEAST_START, start, 0)
         span = np.where(span > 0, span, space.upper - space.lower)
@@ -41,31 +42,45 @@ class Survey(Mixed):
         usual = np.where(start > 0, np.maximum(start, np.median(size) / 2), c.WIDEST)
         self._widest = np.maximum(np.where(ranged, span / 4, usual), self.first)
         size = np.maximum(np.where(ranged, np.maximum(size, span / 2), size), self.first)
-        self.active, self.steps, self.size = np.ones(m), np.zeros(m), np.tile(size, (m, 1))
-        self.silent, self.loud = np.zeros((m, space.dim)), np.full((m, space.dim), np.inf)
+        self.active, self.steps, self.size = (
+            np.ones((m, 1)),
+            np.zeros((m, 1)),
+            np.tile(size, (m, 1, 1)),
+        )
+        self.silent, self.loud = 0 * self.size, np.inf * self.size
+
+    @property
+    def surveying(self) -> Bools:
+        return self.active > 0.5
 
     def judge(self, who: Bools, widths: Floats, evidence: Evidence, nu: Floats) -> Floats:
         """Return the widths to try next. Agents that need none leave the survey."""
-        d, value, rows = widths.shape[1], np.abs(evidence.value)[:, None], who[:, None]
-        odd, even, lost = np.abs(evidence.y[:, :d]), np.abs(evidence.y[:, d:]), evidence.lost > 0.5
-        noise = np.sqrt(nu[:, None] / np.maximum(evidence.counts[:, :d], 1)) + c.ROUNDING * value
+        k, value, rows = widths.shape[-1], np.abs(evidence.value)[..., None], who[..., None]
+        odd, even, lost = (
+            np.abs(evidence.odd),
+            np.abs(evidence.even),
+            (total(evidence.lost) > 0.5) & ~evidence.blocked[..., None],
+        )
+        noise = np.sqrt(2 * nu[..., None] / np.maximum(evidence.odd_count, 2)) + c.ROUNDING * value
         effect, visible = np.maximum(odd, even), c.SIGNIFICANT * noise
-        typical = np.sort(effect)[:, (d - 1) // 2, None]
+        typical = np.sort(effect)[..., (k - 1) // 2, None]
         bend = np.minimum(c.TOO_WIDE * (typical + noise), value + visible)
         bend = np.where(self.silent > 0, np.minimum(bend, c.OVERSHOOT * (typical + visible)), bend)
+        small, large = c.JUMPS
         too_wide = lost | ((even > c.TOO_WIDE * bend) & (bend > 0))
-        loud = too_wide & (widths > c.SMALL_JUMP * self.silent)
+        loud = too_wide & (widths > small * self.silent)
         silent = (effect <= visible) & ~lost
         exhausted = silent & (2 * widths >= self._widest)
-        blind = (c.BLIND * widths < self._widest) | silent.all(axis=1, keepdims=True)
-        widen = silent & blind & ~exhausted & (c.SMALL_JUMP * widths < self.loud)
+        faint = (mean((odd * odd + even * even) / noise**2) < c.SIGNIFICANT) & silent.all(axis=-1)
+        blind = (c.BLIND * widths < self._widest) | faint[..., None]
+        widen = silent & blind & ~exhausted & (small * widths < self.loud)
 
         self.silent = np.where(rows & silent, np.maximum(self.silent, widths), self.silent)
         self.loud = np.where(rows & loud, widths, self.loud)
         between = np.sqrt(self.silent * self.loud)
-        cut = np.where(lost, 1 / c.SMALL_JUMP, np.maximum(np.sqrt(bend / even), 1 / c.LARGE_JUMP))
-        jump = np.where(self._known | (self.steps > 0)[:, None], self._widest / widths / 2, 0)
-        wider = np.minimum(widths * np.clip(jump, c.SMALL_JUMP, c.LARGE_JUMP), self._widest)
+        cut = np.where(lost, 1 / small, np.maximum(np.sqrt(bend / even), 1 / large))
+        jump = np.where(self._known | (self.steps > 0)[..., None], self._widest / widths / 2, 0)
+        wider = np.minimum(widths * np.clip(jump, small, large), self._widest)
         new = np.where(widen, np.fmin(wider, between), widths)
         new = np.where(loud, np.fmax(widths * cut, between), new)
         # A variable with no effect at any width gets back its first one.
@@ -73,17 +88,18 @@ class Survey(Mixed):
         new, self.loud = np.where(idle, self.first, new), np.where(rows & idle, 0, self.loud)
 
         self.steps = self.steps + who
-        again = ((new != widths).any(axis=1) & (self.steps < c.MOST_SURVEYS)) | evidence.blocked
+        again = (
+            (new != widths).any(axis=(1, 2))[:, None] & (self.steps < c.MOST_SURVEYS)
+        ) | evidence.blocked
         self.active = np.where(who, again, self.active)
-        self.size = np.where(rows & ~again[:, None], np.maximum(self.size, 2 * widths), self.size)
-        return np.where(evidence.blocked[:, None], widths, new)
+        self.size = np.where(rows & ~again[..., None], np.maximum(self.size, 2 * widths), self.size)
+        return np.where(evidence.blocked[..., None], widths, new)
 
-    def grow(self, who: Bools, reached: Floats) -> None:
+    def grow(self, reached: Floats) -> None:
         """Take in the sizes that variables have `reached` along clear slopes.
 
         One with no effect thus cannot run away. Those of unknown scale keep up with each other.
         """
         size = np.maximum(self.size, reached)
-        growth = (size / self.first * ~self._known).max(axis=1, keepdims=True)
-        size = np.maximum(size, c.KEEP_UP * growth * self.first * ~self._known)
-        self.size = np.where(who[:, None], size, self.size)
+        growth = (size / self.first * ~self._known).max(axis=(1, 2), keepdims=True)
+        self.size = np.maximum(size, c.KEEP_UP * growth * self.first * ~self._known)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpizo
-from mpizo.methods.auto.dense import Dense
+from mpizo.methods.auto.full import Full
 from mpizo.problems import make_problem
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -216,14 +216,15 @@ def test_a_variable_with_no_effect_has_a_large_stderr_and_seldom_disturbs_the_ot
 
 
 def test_after_an_overflow_in_the_model_it_starts_again_from_where_it_is(monkeypatch):
-    update, calls = Dense.update, itertools.count()
+    update, calls = Full.update, itertools.count()
 
     def overflow_once(model, *arguments):
-        update(model, *arguments)
+        own = update(model, *arguments)
         if next(calls) == 10:
-            model.theta[1] = np.inf
+            model.g[1] = np.inf
+        return own
 
-    monkeypatch.setattr(Dense, "update", overflow_once)
+    monkeypatch.setattr(Full, "update", overflow_once)
     np.testing.assert_allclose(solve(bowl, noise=NOISE).x, CENTRE, atol=0.01)
     assert next(calls) > 10
 
