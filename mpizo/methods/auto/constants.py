@@ -34,7 +34,7 @@ OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a r
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
 RETEST = 16  # Steps between those in which all agents query all pairs, to see if they agree.
 LAST_SPLIT = 100  # By this age few moves are left, and short steps only cost time.
-AGREE = 6.0  # The F-ratio below which they do. Smaller differences average out as they take turns.
+AGREE = 2.0  # The F-ratio below which they do. Larger differences add to the noise.
 
 # The survey
 FIRST_WIDTH = 0.2  # Of the start's size: far enough to see a slope, and mostly within one basin.
@@ -48,21 +48,28 @@ KEEP_UP = 0.01  # Of the growth of another variable of unknown scale, which may 
 MOST_SURVEYS = 12  # Enough to widen all the way and to bisect back.
 
 # The filter
-FIRST_MISFIT = 0.035  # The share of the first signal that is put down to terms of higher order.
+FIRST_MISFIT = 0.05  # The share of the first signal that is put down to terms of higher order.
 FIRST_SHARE = 0.1  # Any other variance starts as this share of the one that it resembles.
 CROSS = 3.0  # Over d, and at most its reciprocal: twice H_jk^2 over H_jj H_kk, as H is definite.
 THIRD = 15.0  # A cubic of variance tau has third derivatives of variance 6 tau to 36 tau.
 BRIDGE = 0.3  # In Kronecker form, the share of g's change on a move that H's does not explain.
+Q_PRIOR = 0.01  # |q| over H, until q is clear. A free q would make H's size far less certain.
+LOOSEN = 4.0  # The power of a shrinking radius that P grows by, if a bias outweighs g's error.
 B_FROM_Q = 0.4  # |b|^2 over |q| H. In a power series each term is about the mean of its neighbours.
 
 # The variances
 WINDOWS = 300.0, 2.0, 30.0  # Steps, for noise that is steady, changing, or a share of the value.
+SCORED = 100.0  # Steps over which they are compared. A rare cost must recur within about so many.
+MOST_LOSS = 2000.0  # What one value can cost a window, so that one miss is outlived.
+HIDDEN = 1.3  # Observations of 0 that a step adds to a misfit which the noise would hide.
+TAIL_MEMORY = 10.0  # More inertia for each unit of excess kurtosis, so that rare costs stay known.
+MOST_TAIL = 1000.0  # The largest squared innovation, in variances, that enters this kurtosis.
 MEMORY = 2.5  # Observations' worth of inertia in a fitted variance,
 LEAST_MEMORY = 0.5  # and what is left when the innovations are far smaller than expected.
-P_MEMORY = 1.5  # P's inertia grows by this with each step of age: a settled run must not forget.
+P_MEMORY = 30.0  # P's inertia grows by this with each step of age: a settled run must not forget.
 BLAME = 0.7  # The power of P's factor that the misfits share. P alone would hide them.
 MOST_SURPRISE = 50.0  # Louder innovations mean new noise. A rare cost, once seen, stays below this.
-GROWTH_POWER = 2.3  # tau grows as this power of the radius, and not the 6th, until a misfit shows.
+GROWTH_POWER = 1.3  # tau grows as this power of the radius, and not the 6th, until a misfit shows.
 LEAST_MISFIT = 0.01  # Of the noise. So little cannot be ruled out, and H must still be relearnt.
 
 # The step
@@ -77,13 +84,15 @@ PULL = 0.3  # The share of H's damping that draws a step to that average. More s
 MISFIT = 0.2  # tau over the noise. The wide probes are then just dominated by their misfit.
 MINOR = 0.15  # The weight of tau_even, which biases no slope, and of omega, which may be misfit.
 RELATIVE = 0.08  # An error of this share of the slope does no harm.
-LEFT_RISING, LEFT_FLAT = 4.0, 35.0  # The share of b that the fit misses, over |q| / H.
+LEFT = 0.2  # The share of b that the fit misses at least,
+LEFT_SKEWED = 30.0  # and what is added to it for each unit of |b|^2 / H^2,
+LEFT_RISING, LEFT_FLAT = 12.0, 100.0  # and of |q| / H, where q is positive and negative.
 FLATTEST = 0.025  # -q / H. It is 0.04 on a cone and 0.07 on a plateau.
 RATE = 7.0  # The root of such a ratio that is applied: just above tau's power, not to overshoot.
 REGROWTH = 1.2  # How fast probes widen that show too little.
 FOLLOW = 0.35  # Of the move. Narrower probes would say little about the next one.
 MOST_CHANGE = 2.0  # Of the size and of the shape, in one step.
-RESHAPE = 0.25  # The power of H's eigenvalues that is undone in a step: half of all.
+RESHAPE = 0.4  # The power of H's eigenvalues that is undone in a step. All of it would be 0.5.
 CAPS = 0.45, 100.0  # The probes' reach over a variable's size: with no bend seen, and at most.
 
 # Bounds and edges

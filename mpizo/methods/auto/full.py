@@ -32,6 +32,9 @@ class Full(Model):
     def _q_doubt(self) -> Floats:
         return self.P[..., 2 * self._k, 2 * self._k]
 
+    def _h_with_q(self) -> Floats:
+        return self.P[..., 2 * self._k, self._h][..., self._entry]
+
     def _begin(self, who: Bools, bend: Floats, own: Floats, common: Floats) -> None:
         i, j, q = self._i, self._j, 2 * self._k
         both = np.stack([self._on_diagonal, np.arange(len(self._on_diagonal)) == q])

@@ -51,6 +51,9 @@ class Kronecker(Model):
     def _q_doubt(self) -> Floats:
         return self.T[..., 1, 1]
 
+    def _h_with_q(self) -> Floats:
+        return scaled(self._size(), self.T[..., 0, 1])
+
     def _begin(self, who: Bools, bend: Floats, own: Floats, common: Floats) -> None:
         self.K[who], self.T[who] = bend[..., None] * self._eye, common
 

@@ -68,10 +68,10 @@ class Estimate:
         """
         h, k = mean(self.curvature.safe), self.g.shape[-1]
         share = (
-            k * self.bias / h**2 * 2
+            k * self.bias / h**2 * c.LEFT_SKEWED
             + np.where(self.q > 0, c.LEFT_RISING, -c.LEFT_FLAT) * self.q / h
         )
-        return np.asarray(self.bias * np.minimum(share, 1) ** 2)
+        return np.asarray(self.bias * np.minimum(share + c.LEFT, 1) ** 2)
 
 
 class Model(Mixed, ABC):
@@ -146,9 +146,7 @@ class Model(Mixed, ABC):
 
     def read(self) -> Estimate:
         """Return the estimates. b counts only as far as it, or a q that goes with it, is clear."""
-        k, (values, vectors) = self._k, np.linalg.eigh(self.H)
-        errors = np.sqrt(np.abs(total(vectors.mT @ self.h_doubt() * vectors.mT)) + c.TINY)
-        curvature = Curvature(values, errors, vectors)
+        k, curvature = self._k, self._curvature()
         seen = mean(self.b * self.b) - self.b_doubt * (1 + np.sqrt(2 / k))
         error = np.sqrt(np.abs(self._q_doubt()))
         q = self.q - np.clip(self.q, -c.DECISIVE * error, c.DECISIVE * error)
@@ -159,6 +157,20 @@ class Model(Mixed, ABC):
         doubt = self._g_doubt() - gain @ self.P[..., k : 2 * k, :k]
         return Estimate(self.g - times(gain, self.b), doubt, curvature, bias, q, error)
 
+    def _curvature(self) -> Curvature:
+        """Return H as it is if q is no larger than has been seen."""
+        q_doubt, with_q = np.abs(self._q_doubt()), self._h_with_q()
+        prior = np.maximum(self.q**2 - c.DECISIVE * q_doubt, 0)
+        prior += (c.Q_PRIOR * mean(np.abs(diagonal(self.H)))) ** 2
+        precision = 1 / (q_doubt + prior + c.TINY)
+        values, vectors = np.linalg.eigh(self.H - scaled(with_q, self.q * precision))
+        doubt = self.h_doubt() - scaled(with_q @ with_q, precision)
+        errors = np.sqrt(np.abs(total(vectors.mT @ doubt * vectors.mT)) + c.TINY)
+        # An error between two eigenvectors moves the smaller eigenvalue less if the other is large.
+        size = np.hypot(values, errors)
+        errors *= np.sqrt(mean(np.minimum(1, size[..., None] / size[..., None, :])))
+        return Curvature(values, errors, vectors)
+
     def reframe(self, L: Floats) -> Floats:
         """Rewrite the model for another ellipsoid, and return the factor on its size."""
         M, self.L = self.ellipsoid.inverse @ L, L
@@ -168,6 +180,12 @@ class Model(Mixed, ABC):
         self.H, self.q = M.mT @ self.H @ M, self.q * k2 * k2
         self._transform(M, k2)
         return np.sqrt(k2)
+
+    def loosen(self, estimate: Estimate, k: Floats) -> None:
+        """Forget what wider probes showed, as far as it was biased. They changed by `k`."""
+        left = estimate.leftover()
+        share = np.nan_to_num(left / (left + mean(diagonal(estimate.doubt))))
+        self.P = scaled(self.P, np.minimum(k, 1) ** (-c.LOOSEN * share))
 
     @abstractmethod
     def shift(self, s: Floats) -> None:
@@ -191,6 +209,10 @@ class Model(Mixed, ABC):
 
     @abstractmethod
     def _q_doubt(self) -> Floats: ...
+
+    @abstractmethod
+    def _h_with_q(self) -> Floats:
+        """Return the covariance of H's entries with q."""
 
     @abstractmethod
     def _begin(self, who: Bools, bend: Floats, own: Floats, common: Floats) -> None:

@@ -39,10 +39,10 @@ class Noise(Stateful):
         count, keep, nu = leads[..., :1], keep[..., None], self.nu[..., None]
         squares = self._without_order(leads, keep)
         units = np.where(_RELATIVE, value[..., None] ** 2 + nu + c.TINY, 1)
-        # The likelihood is Student's, since each mean is itself an estimate.
-        freedom, foretold = self.counts + c.PRIOR_FREEDOM, self._means() * units + c.EPSILON**2 * nu
-        loss = count * np.log(foretold) + (freedom + count) * np.log1p(squares / freedom / foretold)
-        losses = self.losses * (1 - np.minimum(count, 1) / c.WINDOWS[-1])
+        # A mean that misses a rare, large value must pay in full, so the likelihood is Gaussian.
+        foretold = self._means() * units + c.EPSILON**2 * nu
+        loss = count * np.log(foretold) + np.minimum(squares / foretold, c.MOST_LOSS)
+        losses = self.losses * (1 - np.minimum(count, 1) / c.SCORED)
         losses += np.where(np.isfinite(total(loss))[..., None], loss / 2, 0)
         self.losses = losses - losses.min(axis=-1, keepdims=True)
 

@@ -97,7 +97,7 @@ class Radius:
         even = fitted[..., TAU_EVEN] + fitted[..., KAPPA] * (not variances.common) / 2
         ratio = allowed / (fitted[..., TAU_ODD] + c.MINOR * even)
         error = np.minimum(doubt, noise + gamma) + harmless
-        k = np.fmin(ratio, np.sqrt(error / estimate.leftover())) ** (1 / c.RATE)
+        k = np.fmin(ratio, np.sqrt(error / 2 / estimate.leftover())) ** (1 / c.RATE)
         if variances.common:
             # Narrower probes then cost nothing, until roughness shows or they hide H.
             k = np.minimum(k, (noise / gamma / 2) ** (1 / c.RATE))
@@ -157,7 +157,7 @@ class Radius:
         cost = error[..., None] * yielding / widths**2
         through_h = ellipsoid.slope_variances(model.h_doubt())
         through_b = len(self._eye) * np.sqrt(estimate.bias)[..., None] / widths**2
-        shift = np.sqrt(np.fmin(cost / through_h, np.sqrt(cost) / through_b))
+        shift = np.fmin(cost / through_h / room, np.sqrt(np.sqrt(cost) / through_b))
 
         side = np.where(x - blocks.lower < blocks.upper - x, 1, -1) * (room < widths)
         there, midway = (
@@ -181,4 +181,7 @@ def _shape(curvature: Curvature) -> Floats:
     """Return the factors along H's eigenvectors that make the probes rise more alike."""
     values, errors = curvature.values, curvature.errors
     rises = np.maximum(np.maximum(values, -values - errors), 0) + errors
-    return clip((mean(rises)[..., None] / rises) ** c.RESHAPE, 1 / c.MOST_CHANGE, c.MOST_CHANGE)
+    # The size is kept along the directions whose curvature is known.
+    known = np.maximum(values - errors, 0) + mean(errors)[..., None]
+    level = total(rises * known) / total(known)
+    return clip((level[..., None] / rises) ** c.RESHAPE, 1 / c.MOST_CHANGE, c.MOST_CHANGE)

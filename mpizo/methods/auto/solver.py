@@ -185,7 +185,9 @@ class AutoSolver(Solver):
         model, old = self.model, self.model.ellipsoid
         if self._context.network.outline.agents > 1:
             u = self._gossip(t, u)
-        self.variances.rescale(model.reframe(self._L), self._evidence.odd_count.max(-1, initial=2))
+        k = model.reframe(self._L)
+        self.variances.rescale(k, self._evidence.odd_count.max(-1, initial=2))
+        model.loosen(self._estimate, k)
         self.moves.remeasure(norm(old.whiten(self._move)), norm(model.ellipsoid.whiten(self._move)))
         return u
 
@@ -224,12 +226,16 @@ class AutoSolver(Solver):
         unknown = self.probes.flat | self.survey.surveying
         return np.where(unknown, np.inf, self._assess(self.moves.base).gap + self.moves.pace)[:, 0]
 
+    @np.errstate(all="ignore")
+    def _last(self, x: Floats) -> Floats:
+        last = answer.average(self._blocks, self.model, self.moves, x)
+        # At an edge, only a point that has been queried is known to work.
+        unsafe = self.edge.is_near() | self.survey.surveying
+        return np.where(unsafe[..., None], self.moves.base, last)
+
     def verify(self, t: int, x: Floats, count: int) -> None:
         blocks, moves = self._blocks, self.moves
-        with np.errstate(all="ignore"):
-            last = answer.average(blocks, self.model, moves, blocks.split(x))
-        # At an edge, only a point that has been queried is known to work.
-        last = np.where((self.edge.is_near() | self.survey.surveying)[..., None], moves.base, last)
+        last = self._last(blocks.split(x))
         self.check.run(t, blocks.join(last), blocks.join(moves.best), self.noise.nu, count)
 
     def conclude(self, t: int, x: Floats) -> Answer:

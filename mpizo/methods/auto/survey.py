@@ -8,7 +8,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import mean, total
+from mpizo.methods.auto.algebra import total
 from mpizo.methods.auto.blocks import Blocks
 from mpizo.methods.auto.consensus import Mixed
 from mpizo.methods.auto.evidence import Evidence
@@ -71,8 +71,7 @@ class Survey(Mixed):
         loud = too_wide & (widths > small * self.silent)
         silent = (effect <= visible) & ~lost
         exhausted = silent & (2 * widths >= self._widest)
-        faint = (mean((odd * odd + even * even) / noise**2) < c.SIGNIFICANT) & silent.all(axis=-1)
-        blind = (c.BLIND * widths < self._widest) | faint[..., None]
+        blind = c.BLIND * widths < self._widest
         widen = silent & blind & ~exhausted & (small * widths < self.loud)
 
         self.silent = np.where(rows & silent, np.maximum(self.silent, widths), self.silent)

@@ -29,16 +29,17 @@ class Variances(Mixed):
     Attributes:
         fitted: nu, omega, gamma, kappa, tau_odd and tau_even.
         surprise: the recent innovations' mean square, over what was expected.
+        moments: the mean and the mean square of that ratio, over the run's age.
         age: the steps since the value last fell by much more than its noise.
     """
 
-    per_agent = ("fitted", "surprise", "age")
+    per_agent = ("fitted", "surprise", "moments", "age")
     averaged_in_log = ("fitted", "age")
 
     def __init__(self, shape: tuple[int, int], common: bool) -> None:
         self.common = common
         self.fitted, self.surprise = np.full((*shape, FITTED), c.TINY), np.ones(shape)
-        self.age = np.ones((shape[0], 1))
+        self.age, self.moments = np.ones((shape[0], 1)), np.ones((*shape, 2))
 
     def guess(self, who: Bools, signal: Floats, count: Floats) -> None:
         """Start from the mean square of the first values."""
@@ -50,7 +51,8 @@ class Variances(Mixed):
         self.age = np.where(who, 1, self.age)
 
     def forget(self, who: Bools) -> None:
-        self.fitted[who[:, 0]], self.surprise[who[:, 0]], self.age[who] = c.TINY, 1, 1
+        for name in self.per_agent:
+            getattr(self, name)[who[:, 0]] = c.TINY if name == "fitted" else 1
 
     @property
     def averaged_steps(self) -> Floats:
@@ -92,8 +94,7 @@ class Variances(Mixed):
             values: how many values of each kind there were.
         """
         ratio, age = total(shown) / total(due), self.age[..., None]
-        memory = (c.MEMORY * np.minimum(2 * self.surprise**2, 1) + c.LEAST_MEMORY)[..., None]
-        self.surprise = np.where(values > 0, (self.surprise + np.fmin(ratio, 2)) / 2, self.surprise)
+        memory = self._memory(ratio, values > 0)[..., None]
         # Values that are far louder than any before them must not undo what is known.
         excess = np.fmax(ratio / c.MOST_SURPRISE, 1)[..., None]
         shown[..., SLOPES:] = shown[..., SLOPES:] / excess + c.P_MEMORY * age
@@ -101,7 +102,7 @@ class Variances(Mixed):
         # A misfit that noise hides is taken for less, so the radius grows until one shows.
         noise = self.fitted[..., NU] / 2 + self.fitted[..., GAMMA]
         hidden = noise / (noise + self.fitted[..., OMEGA]) * np.sqrt(np.minimum(values / 10, 1))
-        due[..., KAPPA + self.common : FITTED] += hidden[..., None]
+        due[..., [OMEGA, *range(KAPPA + self.common, FITTED)]] += c.HIDDEN * hidden[..., None]
 
         factors = (shown + memory) / (due + memory)
         factors[..., NU] = 1
@@ -113,6 +114,16 @@ class Variances(Mixed):
         now = factors[..., :FITTED] ** (1 / self.averaged_steps[..., None])
         factors[..., :FITTED] = np.where(excess > 1, np.maximum(now, excess), now)
         return factors
+
+    def _memory(self, ratio: Floats, seen: Bools) -> Floats:
+        """Return a variance's inertia, and note the innovations' `ratio` to what was expected."""
+        memory = c.MEMORY * np.minimum(2 * self.surprise**2, 1) + c.LEAST_MEMORY
+        self.surprise = np.where(seen, (self.surprise + np.fmin(ratio, 2)) / 2, self.surprise)
+        rate, loud = seen / np.minimum(self.age, c.WINDOWS[0]), np.fmin(ratio, c.MOST_TAIL)
+        self.moments += rate[..., None] * (np.stack([loud, loud**2], -1) - self.moments)
+        # With normal noise the mean square is at most twice the squared mean.
+        excess = self.moments[..., 1] / self.moments[..., 0] ** 2 - 2
+        return np.asarray(memory + c.TAIL_MEMORY * np.fmax(excess, 0))
 
     def rescale(self, k: Floats, count: Floats) -> None:
         """Follow a change of the radius by the factor `k`, for pairs of `count` queries."""
