@@ -33,14 +33,14 @@ WIDE_SHARE = 0.3  # Near the share at which extrapolation to radius 0 has the le
 OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a rare but real cost.
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
 RETEST = 16  # Steps between those in which all agents query all pairs, to see if they agree.
-LAST_SPLIT = 100  # By this age few moves are left, and short steps only cost time.
+LAST_SPLIT = 100, 4  # The age after which short steps gain nothing, if misfit or noise prevails.
 AGREE = 2.0  # The F-ratio below which they do. Larger differences add to the noise.
 
 # The survey
 FIRST_WIDTH = 0.2  # Of the start's size: far enough to see a slope, and mostly within one basin.
 FIRST_SPAN = 0.1  # Of the distance between the bounds, at most.
 WIDEST = 1e6  # A width for a variable that starts at 0. Bounds further apart give no scale.
-BLIND = 8.0  # A step is spent on widening only if that can gain this factor.
+BLIND = 30.0  # Widths jump only if they may be this far out. A jump can land on a plateau.
 JUMPS = 4.0, 30.0  # The first change of a width, and the largest.
 TOO_WIDE = 100.0  # A bend this many times the value, or its square times the other axes' effects.
 OVERSHOOT = 0.1  # A widened axis gets this share of that allowance, as less was already tried.
@@ -60,7 +60,7 @@ B_FROM_Q = 0.4  # |b|^2 over |q| H. In a power series each term is about the mea
 # The variances
 WINDOWS = 300.0, 2.0, 30.0  # Steps, for noise that is steady, changing, or a share of the value.
 SCORED = 100.0  # Steps over which they are compared. A rare cost must recur within about so many.
-MOST_LOSS = 2000.0  # What one value can cost a window, so that one miss is outlived.
+MOST_LOSS = 4.0  # What a step can cost a window, for each value seen. An early miss is outlived.
 HIDDEN = 1.3  # Observations of 0 that a step adds to a misfit which the noise would hide.
 TAIL_MEMORY = 10.0  # More inertia for each unit of excess kurtosis, so that rare costs stay known.
 MOST_TAIL = 1000.0  # The largest squared innovation, in variances, that enters this kurtosis.
@@ -69,8 +69,14 @@ LEAST_MEMORY = 0.5  # and what is left when the innovations are far smaller than
 P_MEMORY = 30.0  # P's inertia grows by this with each step of age: a settled run must not forget.
 BLAME = 0.7  # The power of P's factor that the misfits share. P alone would hide them.
 MOST_SURPRISE = 50.0  # Louder innovations mean new noise. A rare cost, once seen, stays below this.
+SMOOTH = 0.03  # Of omega. With true roughness, one move in ten is foreseen so well by chance,
+REFUTED = 4.0  # so omega is then divided by no more than the next steps can restore.
 GROWTH_POWER = 1.3  # tau grows as this power of the radius, and not the 6th, until a misfit shows.
 LEAST_MISFIT = 0.01  # Of the noise. So little cannot be ruled out, and H must still be relearnt.
+LIKELY_MISFIT = (
+    0.2  # Of H. Simulators have so much, and it is assumed until the noise would show it.
+)
+LIKELY_WEIGHT = 0.6  # How far. It then comes to at most 0.15 of the noise, just below MISFIT.
 
 # The step
 FIRST_TRUST = 3.0  # The first model has no terms off the diagonal.

@@ -159,12 +159,13 @@ class Model(Mixed, ABC):
 
     def _curvature(self) -> Curvature:
         """Return H as it is if q is no larger than has been seen."""
-        q_doubt, with_q = np.abs(self._q_doubt()), self._h_with_q()
+        q_doubt = np.abs(self._q_doubt())
         prior = np.maximum(self.q**2 - c.DECISIVE * q_doubt, 0)
         prior += (c.Q_PRIOR * mean(np.abs(diagonal(self.H)))) ** 2
-        precision = 1 / (q_doubt + prior + c.TINY)
-        values, vectors = np.linalg.eigh(self.H - scaled(with_q, self.q * precision))
-        doubt = self.h_doubt() - scaled(with_q @ with_q, precision)
+        spread = np.sqrt(q_doubt + prior + c.TINY)
+        with_q = scaled(self._h_with_q(), 1 / spread)
+        values, vectors = np.linalg.eigh(self.H - scaled(with_q, self.q / spread))
+        doubt = self.h_doubt() - with_q @ with_q
         errors = np.sqrt(np.abs(total(vectors.mT @ doubt * vectors.mT)) + c.TINY)
         # An error between two eigenvectors moves the smaller eigenvalue less if the other is large.
         size = np.hypot(values, errors)
@@ -173,7 +174,7 @@ class Model(Mixed, ABC):
 
     def reframe(self, L: Floats) -> Floats:
         """Rewrite the model for another ellipsoid, and return the factor on its size."""
-        M, self.L = self.ellipsoid.inverse @ L, L
+        M, self.L = self.ellipsoid.inverse @ L, np.ascontiguousarray(L)
         self.restored()
         k2 = mean(total(M * M))
         self.g, self.b = times(M.mT, self.g), times(M.mT, self.b) * k2[..., None]

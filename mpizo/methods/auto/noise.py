@@ -41,7 +41,8 @@ class Noise(Stateful):
         units = np.where(_RELATIVE, value[..., None] ** 2 + nu + c.TINY, 1)
         # A mean that misses a rare, large value must pay in full, so the likelihood is Gaussian.
         foretold = self._means() * units + c.EPSILON**2 * nu
-        loss = count * np.log(foretold) + np.minimum(squares / foretold, c.MOST_LOSS)
+        most = c.MOST_LOSS * (self.counts[..., :1] + count)
+        loss = count * np.log(foretold) + np.minimum(squares / foretold, most)
         losses = self.losses * (1 - np.minimum(count, 1) / c.SCORED)
         losses += np.where(np.isfinite(total(loss))[..., None], loss / 2, 0)
         self.losses = losses - losses.min(axis=-1, keepdims=True)

@@ -108,6 +108,7 @@ class Probes(consensus.Mixed):
         value, rise = pooled[:, _VALUE, None], pooled[:, _RISE, None]
         centre_count = counts[:, _VALUE, None] / (1 + design.revisit)
         pooled[:, d : 2 * d] -= self.split * (rise + expected.rise)
+        counts[:, d : 2 * d] *= (centre_count > 0) & ~(self.split & (np.abs(rise) > limit))
         own = np.where(known & ~self.split, values - pooled, 0)
         self._own = np.where(self.split, value, values[:, _VALUE, None])
         leads = np.concatenate([np.ones((len(y), 1)), pooled[:, _LEAD:]], axis=1)
@@ -116,7 +117,7 @@ class Probes(consensus.Mixed):
             even=pooled[:, d : 2 * d].reshape(shape),
             rise=rise,
             odd_count=counts[:, :d].reshape(shape),
-            even_count=(counts[:, d : 2 * d] * (centre_count > 0)).reshape(shape),
+            even_count=counts[:, d : 2 * d].reshape(shape),
             centre_count=centre_count,
             own_odd=own[:, :d].reshape(shape),
             own_even=own[:, d : 2 * d].reshape(shape),

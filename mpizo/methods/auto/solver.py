@@ -63,7 +63,7 @@ class AutoSolver(Solver):
         with np.errstate(all="ignore"):
             model.forget(surveying)
             self._design = design = self.radius.design(t, self._x, moves.anchor, revisit, surveying)
-        may_split = ~surveying & ~self.edge.is_near() & (self.variances.age < c.LAST_SPLIT)
+        may_split = ~surveying & ~self.edge.is_near() & self.variances.repeats_are_idle()
         y = self.probes.query(t, design, may_split)
         with np.errstate(all="ignore"):
             foreseen, offset = model.predict(design), self.tracking.predict(design, model.ellipsoid)
@@ -104,6 +104,7 @@ class AutoSolver(Solver):
             variances.grow_older(np.fmin(gain, 2 * np.maximum(hoped, 0)) / error()),
         )
         variances.adopt(self.noise.nu)
+        variances.refute(np.where(moved & (evidence.centre_count > 0), evidence.rise, np.inf))
         slope, noise = total(total(model.g * design.s))[:, None], error()
         moves.judge(slope, foreseen, rise, noise, evidence.blocked)
         moves.record(self._x, design.centre, gain, noise)
@@ -186,7 +187,11 @@ class AutoSolver(Solver):
         if self._context.network.outline.agents > 1:
             u = self._gossip(t, u)
         k = model.reframe(self._L)
-        self.variances.rescale(k, self._evidence.odd_count.max(-1, initial=2))
+        self.variances.rescale(
+            k,
+            self._evidence.odd_count.max(-1, initial=2),
+            mean(self._estimate.curvature.safe) * k * k,
+        )
         model.loosen(self._estimate, k)
         self.moves.remeasure(norm(old.whiten(self._move)), norm(model.ellipsoid.whiten(self._move)))
         return u

@@ -35,7 +35,7 @@ class Survey(Mixed):
         self._known = (start > 0) | ranged
         size = np.where(start > 0, start, np.where(ranged, span / 2, 1))
         room = np.minimum(space.start - space.floor, space.ceiling - space.start)
-        inside = np.where(ranged, np.minimum(room / 2, start.max() or np.inf), 0)
+        inside = np.where(ranged, np.minimum(room, start.max() or np.inf) / 2, 0)
         first = np.minimum(np.maximum(c.FIRST_WIDTH * size, inside), c.FIRST_SPAN * span)
         self.first: Floats = np.maximum(first, space.integer * np.minimum(1, span / 4))
         # A start near 0 may be so by chance, so the other variables' sizes count too.
@@ -78,7 +78,9 @@ class Survey(Mixed):
         self.loud = np.where(rows & loud, widths, self.loud)
         between = np.sqrt(self.silent * self.loud)
         cut = np.where(lost, 1 / small, np.maximum(np.sqrt(bend / even), 1 / large))
-        jump = np.where(self._known | (self.steps > 0)[..., None], self._widest / widths / 2, 0)
+        jump = np.where(
+            self._known | (self.steps > 0)[..., None], np.sqrt(self._widest / widths), 0
+        )
         wider = np.minimum(widths * np.clip(jump, small, large), self._widest)
         new = np.where(widen, np.fmin(wider, between), widths)
         new = np.where(loud, np.fmax(widths * cut, between), new)

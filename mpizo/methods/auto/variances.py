@@ -58,6 +58,11 @@ class Variances(Mixed):
     def averaged_steps(self) -> Floats:
         return 1 + c.AGED * self.age
 
+    def repeats_are_idle(self) -> Bools:
+        """Tell whether more steps would be worth more than less noise in each."""
+        misfit = mean(total(self.fitted[..., OMEGA:]) - self.fitted[..., NU])[:, None]
+        return self.age < np.where(misfit > 0, *c.LAST_SPLIT)
+
     def grow_older(self, gain: Floats) -> Floats:
         """Count a step. Return what a `gain`, in standard errors, leaves of earlier evidence."""
         keep = 1 / (1 + (clip(gain, 0, 1 / c.EPSILON) / c.FORGET) ** 4)
@@ -69,6 +74,13 @@ class Variances(Mixed):
         nu = nu * (not self.common) + c.TINY
         self.fitted[..., OMEGA] *= np.minimum(nu / self.fitted[..., NU], 1) ** c.BLAME
         self.fitted[..., NU] = nu
+
+    def refute(self, miss: Floats) -> None:
+        """Roughness would show in the centre's change too. If that was foreseen, it is misfit."""
+        omega = self.fitted[..., OMEGA].copy()
+        smooth = miss**2 + self.fitted[..., NU] < c.SMOOTH * omega
+        self.fitted[..., OMEGA] /= np.where(smooth, c.REFUTED, 1)
+        self.fitted[..., KAPPA:] += (c.FIRST_SHARE * smooth * omega)[..., None]
 
     def of_pairs(self, r: Floats, count: Floats, *, odd: bool) -> Floats:
         """Return each fitted variance's part in each value."""
@@ -122,13 +134,19 @@ class Variances(Mixed):
         rate, loud = seen / np.minimum(self.age, c.WINDOWS[0]), np.fmin(ratio, c.MOST_TAIL)
         self.moments += rate[..., None] * (np.stack([loud, loud**2], -1) - self.moments)
         # With normal noise the mean square is at most twice the squared mean.
-        excess = self.moments[..., 1] / self.moments[..., 0] ** 2 - 2
+        excess = self.moments[..., 1] / np.maximum(self.moments[..., 0], 1) ** 2 - 2
         return np.asarray(memory + c.TAIL_MEMORY * np.fmax(excess, 0))
 
-    def rescale(self, k: Floats, count: Floats) -> None:
-        """Follow a change of the radius by the factor `k`, for pairs of `count` queries."""
+    def rescale(self, k: Floats, count: Floats, bend: Floats) -> None:
+        """Follow a change of the radius by the factor `k`, for pairs of `count` queries.
+
+        `bend` is the mean eigenvalue of H at the new radius.
+        """
         k = k[..., None]
         fitted = self.fitted * k ** np.where(k > 1, np.minimum(_POWERS, c.GROWTH_POWER), _POWERS)
-        floor = c.LEAST_MISFIT * fitted[..., :1] / count[..., None] * [0, 1, 0, 1, 1, 1]
+        noise = fitted[..., :1] / count[..., None]
+        signal = (c.LIKELY_MISFIT * bend[..., None]) ** 2 / noise
+        share = c.LEAST_MISFIT + c.LIKELY_WEIGHT * np.nan_to_num(signal / (1 + signal) ** 2)
+        floor = share * noise * [0, 1, 0, 1, 1, 1]
         floor += c.EPSILON**2 * fitted.max(axis=-1, keepdims=True) * [0, 1, self.common, 1, 1, 1]
         self.fitted = np.maximum(fitted, floor) + c.TINY
