@@ -117,3 +117,6 @@ WALLS = 15.0  # Times the misfit: the curvature that may be a valley's walls. Se
 LEAST_BEND = 0.1  # Of its error: the curvature assumed where none is resolved.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.
 UNFINISHED = 0.02  # Of the gain. A warning is due if the last steps gained more than this.
+#TEMP
+NEG = 1
+SZ = 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import total
+from mpizo.methods.auto.algebra import mean, total
 from mpizo.methods.auto.blocks import Blocks
 from mpizo.methods.auto.consensus import Mixed
 from mpizo.methods.auto.evidence import Evidence
@@ -31,7 +31,7 @@ class Survey(Mixed):
         span, start = space.ceiling - space.floor, np.abs(space.start)
         start = np.where(start > c.LEAST_START, start, 0)
         span = np.where(span > 0, span, space.upper - space.lower)
-        ranged = span < c.WIDEST
+        self._ranged = ranged = span < c.WIDEST
         self._known = (start > 0) | ranged
         size = np.where(start > 0, start, np.where(ranged, span / 2, 1))
         room = np.minimum(space.start - space.floor, space.ceiling - space.start)
@@ -39,8 +39,9 @@ class Survey(Mixed):
         first = np.minimum(np.maximum(c.FIRST_WIDTH * size, inside), c.FIRST_SPAN * span)
         self.first: Floats = np.maximum(first, space.integer * np.minimum(1, span / 4))
         # A start near 0 may be so by chance, so the other variables' sizes count too.
-        usual = np.where(start > 0, np.maximum(start, np.median(size) / 2), c.WIDEST)
+        usual = np.where(self._known, np.maximum(start, np.median(size) / 2), c.WIDEST)
         self._widest = np.maximum(np.where(ranged, span / 4, usual), self.first)
+        self._usual = np.minimum(usual, self._widest)
         size = np.maximum(np.where(ranged, np.maximum(size, span / 2), size), self.first)
         self.active, self.steps, self.size = (
             np.ones((m, 1)),
@@ -71,17 +72,19 @@ class Survey(Mixed):
         loud = too_wide & (widths > small * self.silent)
         silent = (effect <= visible) & ~lost
         exhausted = silent & (2 * widths >= self._widest)
-        blind = c.BLIND * widths < self._widest
-        widen = silent & blind & ~exhausted & (small * widths < self.loud)
+        # Bounds may be generous, so a width passes the start's size only if it is far too small.
+        faint = mean((odd * odd + even * even) / noise**2)[..., None] < c.SIGNIFICANT
+        blind = self._ranged & (c.BLIND * widths < self._widest)
+        target = np.where(blind, np.sqrt(widths * self._widest), self._usual)
+        widen = silent & (blind | faint | ~self._ranged) & (2 * widths < target)
+        widen &= small * widths < self.loud
 
         self.silent = np.where(rows & silent, np.maximum(self.silent, widths), self.silent)
         self.loud = np.where(rows & loud, widths, self.loud)
         between = np.sqrt(self.silent * self.loud)
         cut = np.where(lost, 1 / small, np.maximum(np.sqrt(bend / even), 1 / large))
-        jump = np.where(
-            self._known | (self.steps > 0)[..., None], np.sqrt(self._widest / widths), 0
-        )
-        wider = np.minimum(widths * np.clip(jump, small, large), self._widest)
+        jump = np.where(self._known | (self.steps > 0)[..., None], target / widths / (2 - blind), 0)
+        wider = np.minimum(widths * np.clip(jump, small, large), target)
         new = np.where(widen, np.fmin(wider, between), widths)
         new = np.where(loud, np.fmax(widths * cut, between), new)
         # A variable with no effect at any width gets back its first one.
