@@ -32,9 +32,10 @@ WIDE = 2.4  # The second radius. Its cubic term is 14 times the first's, so it s
 WIDE_SHARE = 0.3  # Near the share at which extrapolation to radius 0 has the least variance.
 OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a rare but real cost.
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
-RETEST = 16  # Steps between those in which all agents query all pairs, to see if they agree.
-LAST_SPLIT = 100, 4  # The age after which short steps gain nothing, if misfit or noise prevails.
-AGREE = 2.0  # The F-ratio below which they do. Larger differences add to the noise.
+RETEST = 48  # Steps between those in which all agents query all pairs, to see if they agree.
+SPLIT_GAIN = 0.3  # The age to which they are shared out, over the run's gain in units of noise.
+LAST_SPLIT = 100  # By this age few moves are left, and short steps only cost time.
+AGREE = 6.0  # The F-ratio below which they do. Smaller differences average out as they take turns.
 
 # The survey
 FIRST_WIDTH = 0.2  # Of the start's size: far enough to see a slope, and mostly within one basin.
@@ -63,6 +64,7 @@ SCORED = 100.0  # Steps over which they are compared. A rare cost must recur wit
 MOST_LOSS = 4.0  # What a step can cost a window, for each value seen. An early miss is outlived.
 HIDDEN = 1.3  # Observations of 0 that a step adds to a misfit which the noise would hide.
 TAIL_MEMORY = 10.0  # More inertia for each unit of excess kurtosis, so that rare costs stay known.
+SETTLED = 15  # The age from which loud values count as rare costs. Earlier ones are misfit.
 MOST_TAIL = 1000.0  # The largest squared innovation, in variances, that enters this kurtosis.
 MEMORY = 2.5  # Observations' worth of inertia in a fitted variance,
 LEAST_MEMORY = 0.5  # and what is left when the innovations are far smaller than expected.
@@ -117,6 +119,3 @@ WALLS = 15.0  # Times the misfit: the curvature that may be a valley's walls. Se
 LEAST_BEND = 0.1  # Of its error: the curvature assumed where none is resolved.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.
 UNFINISHED = 0.02  # Of the gain. A warning is due if the last steps gained more than this.
-#TEMP
-NEG = 1
-SZ = 1

@@ -34,7 +34,7 @@ class Curvature:
     vectors: Floats
 
     def __post_init__(self) -> None:
-        self.safe: Floats = np.hypot(np.maximum(self.values, -c.NEG * self.values), self.errors)
+        self.safe: Floats = np.hypot(self.values, self.errors)
         """Positive eigenvalues that are unlikely to be too small."""
 
     def inward(self, z: Floats) -> Floats:

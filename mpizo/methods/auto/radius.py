@@ -104,9 +104,10 @@ class Radius:
             spread = gamma / variances.averaged_steps / mean(values) ** 2
             k = np.maximum(k, np.fmin(spread ** (1 / c.RATE), c.REGROWTH))
 
-        # The probes must show a signal.
+        # The probes must show a signal. A misfit above the noise is one too.
         signal = np.sqrt(np.maximum(mean(values**2 - estimate.curvature.errors**2), 0)) / 2
         signal += np.sqrt(np.maximum(slope - doubt, 0))
+        signal += np.sqrt(np.maximum(total(fitted[..., KAPPA:]) - noise, 0))
         faint = c.SIGNIFICANT * np.sqrt(noise / variances.averaged_steps) / signal
         k = np.maximum(k, np.fmin(np.sqrt(faint), c.REGROWTH))
 

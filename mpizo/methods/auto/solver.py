@@ -6,7 +6,7 @@ from mpizo.basics.arrays import Bools, Floats, State
 from mpizo.basics.state import Stateful, capture
 from mpizo.methods.auto import answer, consensus, earlier, ellipsoid
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import diagonal, mean, norm, total
+from mpizo.methods.auto.algebra import clip, diagonal, mean, norm, total
 from mpizo.methods.auto.blocks import Blocks
 from mpizo.methods.auto.check import Check, Choice
 from mpizo.methods.auto.edge import Edge
@@ -63,7 +63,10 @@ class AutoSolver(Solver):
         with np.errstate(all="ignore"):
             model.forget(surveying)
             self._design = design = self.radius.design(t, self._x, moves.anchor, revisit, surveying)
-        may_split = ~surveying & ~self.edge.is_near() & self.variances.repeats_are_idle()
+            # More steps are worth more than less noise in each only while gains are large.
+            signal = moves.gained + mean(mean(np.abs(diagonal(model.H))))[:, None]
+            last = clip(c.SPLIT_GAIN * signal / np.sqrt(self.noise.nu), 0, c.LAST_SPLIT)
+        may_split = ~surveying & ~self.edge.is_near() & (self.variances.age < last)
         y = self.probes.query(t, design, may_split)
         with np.errstate(all="ignore"):
             foreseen, offset = model.predict(design), self.tracking.predict(design, model.ellipsoid)

@@ -58,11 +58,6 @@ class Variances(Mixed):
     def averaged_steps(self) -> Floats:
         return 1 + c.AGED * self.age
 
-    def repeats_are_idle(self) -> Bools:
-        """Tell whether more steps would be worth more than less noise in each."""
-        misfit = mean(total(self.fitted[..., OMEGA:]) - self.fitted[..., NU])[:, None]
-        return self.age < np.where(misfit > 0, *c.LAST_SPLIT)
-
     def grow_older(self, gain: Floats) -> Floats:
         """Count a step. Return what a `gain`, in standard errors, leaves of earlier evidence."""
         keep = 1 / (1 + (clip(gain, 0, 1 / c.EPSILON) / c.FORGET) ** 4)
@@ -131,7 +126,10 @@ class Variances(Mixed):
         """Return a variance's inertia, and note the innovations' `ratio` to what was expected."""
         memory = c.MEMORY * np.minimum(2 * self.surprise**2, 1) + c.LEAST_MEMORY
         self.surprise = np.where(seen, (self.surprise + np.fmin(ratio, 2)) / 2, self.surprise)
-        rate, loud = seen / np.minimum(self.age, c.WINDOWS[0]), np.fmin(ratio, c.MOST_TAIL)
+        rate, loud = (
+            seen / np.minimum(self.age, c.WINDOWS[0]),
+            np.fmin(ratio, np.where(self.age > c.SETTLED, c.MOST_TAIL, 2)),
+        )
         self.moments += rate[..., None] * (np.stack([loud, loud**2], -1) - self.moments)
         # With normal noise the mean square is at most twice the squared mean.
         excess = self.moments[..., 1] / np.maximum(self.moments[..., 0], 1) ** 2 - 2
