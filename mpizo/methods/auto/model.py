@@ -20,7 +20,7 @@ from mpizo.methods.auto.algebra import diagonal, invert, mean, scaled, times, to
 from mpizo.methods.auto.consensus import Mixed
 from mpizo.methods.auto.ellipsoid import Ellipsoid
 from mpizo.methods.auto.evidence import Design, Evidence, Values
-from mpizo.methods.auto.variances import TAU_ODD, Variances
+from mpizo.methods.auto.variances import GAMMA, KAPPA, TAU_ODD, Variances
 
 JITTER = 1e-10  # A relative addition to a diagonal. It outweighs rounding where values are exact.
 
@@ -122,7 +122,9 @@ class Model(Mixed, ABC):
         """Start these agents' models from values along the axes."""
         k, who, tau = self._k, who[:, 0], variances.fitted[..., TAU_ODD, None]
         noise = variances.noise(np.maximum(mean(evidence.odd_count), 1))[..., None]
-        g, h, h_noise = evidence.odd / r, 2 * evidence.even / r**2, 4 * (noise + tau) / r**4
+        gamma, kappa = variances.fitted[..., GAMMA, None], variances.fitted[..., KAPPA, None]
+        g, h = evidence.odd / r, 2 * evidence.even / r**2
+        h_noise = 4 * (noise + kappa + tau) / r**4
         level, slope = mean(h)[..., None], mean(g * g)[..., None]
         # Each H_jj is drawn towards their mean by as much as it is noise.
         spread = np.maximum(mean((h - level) ** 2 - h_noise), 0)[..., None]
@@ -131,7 +133,7 @@ class Model(Mixed, ABC):
         bend = np.sqrt(h * h + c.FIRST_SHARE * level**2 + c.FIRST_MISFIT**2 * slope + h_noise)
         higher = 2 * (tau + noise)[..., 0]
         P = scaled(np.block([[self._eye, -self._eye], [-self._eye, self._eye]]), higher)
-        diagonal(P)[..., :k] += (noise + tau) / r**2 + (evidence.odd_count == 0) * slope
+        diagonal(P)[..., :k] += gamma + (noise + tau) / r**2 + (evidence.odd_count == 0) * slope
         common = scaled(np.array([[4.0, -2], [-2, 1]]), higher)
         common[..., 0, 0] += mean(h_noise)
         self.g[who], self.H[who] = g[who], h[who, ..., None] * self._eye

@@ -106,7 +106,7 @@ class AutoSolver(Solver):
             evidence.value,
             variances.grow_older(np.fmin(gain, 2 * np.maximum(hoped, 0)) / error()),
         )
-        variances.adopt(self.noise.nu)
+        variances.adopt(self.noise.nu, evidence.value)
         variances.refute(np.where(moved & (evidence.centre_count > 0), evidence.rise, np.inf))
         slope, noise = total(total(model.g * design.s))[:, None], error()
         moves.judge(slope, foreseen, rise, noise, evidence.blocked)

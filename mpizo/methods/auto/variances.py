@@ -45,8 +45,8 @@ class Variances(Mixed):
         """Start from the mean square of the first values."""
         tau, nu, share = c.FIRST_MISFIT**2 * signal, self.fitted[..., NU], c.FIRST_SHARE
         omega = share * (nu / count / 2 + tau * (1 if self.common else c.FIRST_MISFIT))
-        gamma = self.common * share * signal / count
-        guesses = np.stack([nu, omega, gamma, share * (gamma + tau), tau, tau], axis=-1) + c.TINY
+        gamma = self.common * signal / count  # Another seed may have quite another shape.
+        guesses = np.stack([nu, omega, gamma, gamma + share * tau, tau, tau], axis=-1) + c.TINY
         self.fitted = np.where(who[..., None], guesses, self.fitted)
         self.age = np.where(who, 1, self.age)
 
@@ -64,10 +64,11 @@ class Variances(Mixed):
         self.age = self.age * keep + 1
         return keep
 
-    def adopt(self, nu: Floats) -> None:
-        """Take the measured noise. Where that falls, so does the roughness."""
+    def adopt(self, nu: Floats, value: Floats) -> None:
+        """Take the measured noise. Where that falls, so does the roughness, down to rounding."""
         nu = nu * (not self.common) + c.TINY
         self.fitted[..., OMEGA] *= np.minimum(nu / self.fitted[..., NU], 1) ** c.BLAME
+        self.fitted[..., OMEGA] = np.fmax(self.fitted[..., OMEGA], (c.ROUNDING * value) ** 2)
         self.fitted[..., NU] = nu
 
     def refute(self, miss: Floats) -> None:
