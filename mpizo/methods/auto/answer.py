@@ -78,8 +78,9 @@ def assess(
         curvature.values - c.DECISIVE * curvature.errors, c.LEAST_BEND * curvature.errors
     )
     # In a thin, curved valley the probes climb the walls, and that passes for curvature along it.
-    thinness = (ellipsoid.widths / diagonal(ellipsoid.L)).max(axis=-1)
-    walls = c.WALLS * thinness * np.sqrt(total(variances.fitted[..., KAPPA:]))
+    thinness = (ellipsoid.widths / diagonal(ellipsoid.L)).max(axis=-1) - 1
+    misfit = np.sqrt(total(variances.fitted[..., KAPPA + variances.common :]))
+    walls = c.WALLS * thinness * misfit
     low = low / np.minimum(1 + walls[..., None] / curvature.safe, 1 / c.EPSILON)
     flattest = Curvature(low, 0 * low, curvature.vectors)
     ahead = minimise(blocks, ellipsoid, flattest, x, g, np.full((len(x), 1), np.inf)) - x
@@ -106,7 +107,8 @@ def assess(
     for way in (ellipsoid.whiten(ahead), ellipsoid.whiten(x - moves.trail)):
         gap = gap + np.abs(total(g * way)) + total(low * curvature.inward(way) ** 2) / 2
     errors = np.abs(total(R @ spread * R)) + ahead**2 + (x - moves.trail) ** 2 / 2
-    return Assessment(np.where(np.isnan(errors), np.inf, errors), total(gap)[:, None])
+    furthest = np.maximum(x - blocks.floor, blocks.ceiling - x) / c.COVERING
+    return Assessment(np.fmin(errors, furthest**2), total(gap)[:, None])
 
 
 def conclude(

@@ -115,7 +115,8 @@ APPROACH, RETREAT = 0.5, 0.1  # Moves towards an edge, and away from one that th
 # The answer
 CHECK_SHARE = 0.04  # Of the budget. It adds as much to the error.
 FEW_CHECKS = 16  # A small budget gives so many queries, or one in so many if that is less.
-WALLS = 15.0  # Times the misfit: the curvature that may be a valley's walls. Set by coverage.
-LEAST_BEND = 0.1  # Of its error: the curvature assumed where none is resolved.
+WALLS = 30.0  # Times the misfit: the curvature that may be a valley's walls. Set by coverage.
+LEAST_BEND = 0.25  # Of its error: the curvature assumed where none is resolved.
+COVERING = 1.95  # So many standard errors need reach no further than the bounds.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.
 UNFINISHED = 0.02  # Of the gain. A warning is due if the last steps gained more than this.
