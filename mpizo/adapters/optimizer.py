@@ -1,6 +1,7 @@
 """Ask and tell."""
 
 import time
+import warnings
 import weakref
 from dataclasses import replace
 from pathlib import Path
@@ -13,17 +14,22 @@ from mpizo.adapters.keywords import require_known
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.engine.settings import Settings, folder_of
 from mpizo.errors import InputError
+from mpizo.methods.auto import Auto
 from mpizo.network.launcher import join_world
 from mpizo.network.world import World
 from mpizo.oracle.calls import Query, Reply
 from mpizo.oracle.values import as_values
 from mpizo.result import Result
-from mpizo.storage.asked import note_asked, was_asked
+from mpizo.storage.asked import is_of_version_1, note_asked, was_asked
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _ABOUT_CALLS = ("vectorized", "workers", "timeout")
+_OUTDATED = (
+    "These values are for points that an earlier version of mpizo chose, and cannot be used. The "
+    "run goes on from its checkpoint: call ask."
+)
 _in_folder: "weakref.WeakValueDictionary[Path, Handover]" = weakref.WeakValueDictionary()
 
 
@@ -52,6 +58,7 @@ class Optimizer:
         world.require_threads()
         self._folder, self._agent = folder_of(settings), world.rank
         self._asked_at: float | None = None
+        self._is_auto = settings.method is None or isinstance(settings.method, Auto)
         key = self._folder and self._folder.resolve()
         # As when a notebook's cell runs again: the old one lives on until the new one is made.
         if key and (earlier := _in_folder.pop(key, None)):
@@ -94,6 +101,9 @@ class Optimizer:
         if self._asked_at is None and not (
             self._folder is not None and was_asked(self._folder, self._agent, queries)
         ):
+            if self._folder and self._is_auto and is_of_version_1(self._folder, self._agent):
+                warnings.warn(_OUTDATED, stacklevel=2)
+                return
             raise InputError(
                 "No points are waiting for values; these may have been told already. Call ask."
             )

@@ -97,10 +97,11 @@ class Losses(Stateful):
         return marks if marks.any() else None
 
     def _doubt_start(self, i: int, row: Floats) -> None:
-        """Find out whether one round value all around the start is a penalty."""
-        limit = working_limit(row.item(0)) if (row == row[0]).all() else 0
-        if limit and self.recovery.scout(i, lambda value: abs(value) < limit):
-            self.penalties.convict(i, row.item(0))
+        """Find out whether a round value at most points around the start is a penalty."""
+        value = np.sort(row).item(len(row) // 2)
+        limit = working_limit(value) if 2 * (row == value).sum() > len(row) else 0
+        if limit and self.recovery.scout(i, lambda other: abs(other) < limit):
+            self.penalties.convict(i, value)
 
     def _count(self, i: int, k: int, *, penalty: bool) -> None:
         if self._batch.final or not self.recovery.is_broken(i, k, penalty=penalty):

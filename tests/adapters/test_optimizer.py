@@ -103,13 +103,26 @@ def test_values_are_never_credited_to_points_that_nobody_asked_for(tmp_path):
         optimizer.ask()
 
 
-def test_the_sample_of_a_waiting_run_takes_its_values(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_sample_of_a_waiting_run_takes_its_values(version, tmp_path):
     options = {"x0": [0, 0], "budget": 8, "method": mpizo.KieferWolfowitz(2, radius=0.5)}
-    shutil.copytree(ROOT / "tests/formats/ask-tell-1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / f"tests/formats/ask-tell-{version}", tmp_path, dirs_exist_ok=True)
     optimizer = Optimizer(**options, checkpoint=tmp_path)
     optimizer.tell(np.ones(4))
     # The log's slopes are (-2, 4), and the first step has length 1.
     assert optimizer.result().x_last.tolist() == [2, -4]
+
+
+def test_a_waiting_run_of_an_earlier_auto_goes_on_from_its_point(tmp_path):
+    """The sample has a checkpoint after 7 steps of 6 queries towards (1, 2), and is waiting."""
+    shutil.copytree(ROOT / "tests/formats/ask-tell-1-auto", tmp_path, dirs_exist_ok=True)
+    optimizer = Optimizer([0, 0], budget=120, checkpoint=tmp_path)
+    with pytest.warns(UserWarning, match="earlier version"):
+        optimizer.tell(np.ones(6))
+    np.testing.assert_allclose(optimizer.ask().mean(axis=0), [1, 2], atol=1e-3)
+    f = Recorded(bowl(np.array([1, 2])))
+    np.testing.assert_allclose(drive(optimizer, f).result().x, [1, 2], atol=1e-6)
+    assert len(f.points) <= 120 - 7 * 6
 
 
 @pytest.mark.parametrize("values", [[1.0] * 5, None, "abcdef", [1j] * 6, np.ones((2, 3))])

@@ -61,12 +61,20 @@ def test_whole_short_and_large_values_do_not_hide_it(f, penalty):
     assert probe(walled(penalty, f), [1.1, 1.2, 1.3], (1, 0.7))[0].penalty[0] == penalty
 
 
-@pytest.mark.parametrize("penalty", [1000, 1e10, 123456.789])
-def test_it_is_a_plateau_until_something_works(penalty):
-    oracle, answers = probe(walled(penalty, noisy(F)), [0.1, 0.4, 1.6, 1.7], (2, 2))
-    assert (answers[:2] == penalty).all()
+def test_it_is_a_plateau_until_something_works():
+    oracle, answers = probe(walled(123456.789, noisy(F)), [0.1, 0.4, 1.6, 1.7], (2, 2))
+    assert (answers[:2] == 123456.789).all()
     assert np.isnan(answers[3]).tolist() == [True, False, True, False]
     assert oracle.working.sum() < 2.5
+
+
+@pytest.mark.parametrize("penalty", [1000, 1e10])
+def test_a_round_value_all_around_the_start_is_tested_further_away(penalty):
+    oracle, answers = probe(walled(penalty, noisy(F)), [0.1, 0.4, 1.6, 1.7], (2, 2))
+    assert np.isnan(answers[:2]).all()
+    assert np.isnan(answers[3]).tolist() == [True, False, True, False]
+    assert oracle.working.sum() < 2.5
+    assert (probe(lambda x: penalty, [0.1, 0.4], (2, 2))[1] == penalty).all()
 
 
 HONEST = {

@@ -147,7 +147,7 @@ def test_with_no_sound_checkpoint_the_run_does_not_start_over(folder):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda header: header.update(version=3), "Upgrade mpizo"),
+        (lambda header: header.update(version=4), "Upgrade mpizo"),
         (lambda header: header["arrays"].remove("agent.run.x"), "lacks agent.run.x"),
     ],
 )
@@ -197,7 +197,7 @@ def test_persistent_failure_leaves_a_checkpoint_to_go_on_from(method, tmp_path):
     np.testing.assert_allclose(mended.x, run(method, objectives=[f, *others]).x, atol=0.1)
 
 
-@pytest.mark.parametrize(("version", "name"), [*product([1], PAPER), *product([2], METHODS)])
+@pytest.mark.parametrize(("version", "name"), [*product([1, 2], PAPER), *product([3], METHODS)])
 def test_stored_samples_keep_resuming(version, name, tmp_path):
     """With MPIZO_WRITE_SAMPLES=1, a sample that is missing is written first."""
     # Which points fail depends on their last bits, and those on the processor.
@@ -211,8 +211,9 @@ def test_stored_samples_keep_resuming(version, name, tmp_path):
     assert_same(run(checkpoint=tmp_path, **options), run(**options), tolerance=1e-6)
 
 
-def test_auto_resumes_from_version_1_with_its_point_its_budget_and_its_history(tmp_path):
-    shutil.copy(SAMPLES / "v1-auto.npz", tmp_path / LATEST)
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_auto_resumes_with_its_point_its_budget_and_its_history(version, tmp_path):
+    shutil.copy(SAMPLES / f"v{version}-auto.npz", tmp_path / LATEST)
     old, seen = Store(tmp_path).load().state, []
     objectives = [lambda x, f=f: seen.append(x.copy()) or f(x) for f in bowls(4, [1, -1, 0])]
     result = run(mpizo.Auto(), objectives=objectives, checkpoint=tmp_path)

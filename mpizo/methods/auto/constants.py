@@ -33,8 +33,9 @@ WIDE_SHARE = 0.3  # Near the share at which extrapolation to radius 0 has the le
 OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a rare but real cost.
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
 RETEST = 48  # Steps between those in which all agents query all pairs, to see if they agree.
+SUSPICION = 3.0  # On that ratio, for each failed move. Two then call for a test, if there is noise.
 SPLIT_GAIN = 0.3  # The age to which they are shared out, over the run's gain in units of noise.
-LAST_SPLIT = 100  # By this age few moves are left, and short steps only cost time.
+LAST_SPLIT = 150  # By this age few moves are left, and short steps only cost time.
 AGREE = 6.0  # The F-ratio below which they do. Smaller differences average out as they take turns.
 
 # The survey

@@ -153,6 +153,7 @@ class Model(Mixed, ABC):
         error = np.sqrt(np.abs(self._q_doubt()))
         q = self.q - np.clip(self.q, -c.DECISIVE * error, c.DECISIVE * error)
         hinted = c.B_FROM_Q * np.abs(q) * mean(curvature.safe) / k
+        hinted = np.minimum(hinted, mean(self.b * self.b) + c.DECISIVE * self.b_doubt)
         bias, S = np.maximum(seen, 0) + hinted, self.P[..., k : 2 * k, k : 2 * k].copy()
         diagonal(S)[:] += bias[..., None]
         gain = self.P[..., :k, k : 2 * k] @ inverse(S)

@@ -64,7 +64,7 @@ class Noise(Stateful):
         number, sums, squares = self.leads.transpose(2, 0, 1)
         average = sums / (number + c.TINY)
         spread = np.maximum(squares - sums * average, 0) / number
-        student = (c.SIGNIFICANT * (1 + c.STUDENT / number)) ** 2
+        student = (c.SIGNIFICANT * (1 + c.STUDENT / (number - c.STUDENT))) ** 2
         clear = (number > c.STUDENT) & (average**2 * (number - 1) > spread * student)
         self.order_effect = effect = average * clear
         number, sums, squares = leads.transpose(2, 0, 1)

@@ -29,7 +29,7 @@ class Probes(consensus.Mixed):
         level: the agent's own value at the anchor.
         discord: how far the agents' values differ, over what noise would explain.
         outliers: how many of its values were left out as such.
-        flat: whether its last whole step found one value everywhere.
+        flat: whether each step so far has found one value everywhere.
         split: whether it queries only its share of this step's pairs.
     """
 
@@ -50,7 +50,7 @@ class Probes(consensus.Mixed):
         # The Kronecker filter needs every pair to be as good as the others.
         may_split = exact and not context.oracle.common and context.space.dim <= c.MOST_FULL
         self._groups = min(n, c.MOST_GROUPS, self._pairs + 1) if may_split else 1
-        self.outliers, self.flat = np.zeros((m, 1), int), np.zeros((m, 1), bool)
+        self.outliers, self.flat = np.zeros((m, 1), int), np.ones((m, 1), bool)
         self.level, self.discord = np.zeros((m, 1)), np.ones((m, 1))
 
     def query(self, t: int, design: Design, may_split: Bools) -> Floats:
@@ -136,7 +136,7 @@ class Probes(consensus.Mixed):
         """Return the agent's row of values for the message, and which of its probes failed."""
         d, revisit, flat = self._pairs, design.revisit, y.reshape(len(y), -1)
         flat = np.fmax.reduce(flat, axis=1) == np.fmin.reduce(flat, axis=1)
-        self.flat = np.where(self.split, self.flat, flat[:, None])
+        self.flat = self.flat & flat[:, None]
         lead = np.where(revisit, np.nan, y[:, d:, 0] - y[:, d:, 1])
         y = y - order_effect[..., None] * (_SIDES / 2)
         y = np.where(self._plus_first[..., None], y, y[..., ::-1])
@@ -165,6 +165,8 @@ class Probes(consensus.Mixed):
     def settle(self, evidence: Evidence, accepted: Bools, rise: Floats) -> None:
         """Take note of the value at the anchor, once it is known where that is."""
         unknown = np.isnan(self._own) | (evidence.centre_count == 0)
+        # Agents that differ after all make moves seem to fail, so that brings the next test nearer.
+        self.discord = self.discord * np.where(self.split & ~accepted, c.SUSPICION, 1)
         self.level = np.where(accepted, np.where(unknown, self.level + rise, self._own), self.level)
 
     def compare(self, evidence: Evidence, mean_model: Values, offset: Values, nu: Floats) -> None:

@@ -154,7 +154,9 @@ class Radius:
         noise /= variances.averaged_steps
 
         yielding = total((model.L @ curvature.vectors) ** 2 / curvature.safe[..., None, :])
-        error = (mean(diagonal(estimate.doubt)) + noise) / 2 * mean(curvature.safe)
+        # Noise that has risen must not move a centre from which quieter values have taught more.
+        doubt = mean(diagonal(estimate.doubt))
+        error = (doubt + np.minimum(noise, c.SIGNIFICANT * doubt)) / 2 * mean(curvature.safe)
         cost = error[..., None] * yielding / widths**2
         through_h = ellipsoid.slope_variances(model.h_doubt())
         through_b = len(self._eye) * np.sqrt(estimate.bias)[..., None] / widths**2

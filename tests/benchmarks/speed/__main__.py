@@ -78,16 +78,21 @@ def calls():
 
 def auto():
     for budget in 1100, 11_000:
-        ours, theirs = own_cost.microseconds(budget)
-        print(f"{budget:,} queries, us for each: Auto {ours:.1f}, pycma {theirs:.1f}")
+        ours, theirs = own_cost.microseconds(10, budget, turns=5)
+        print(f"d = 10, {budget:,} queries, us for each: Auto {ours:.1f}, pycma {theirs:.1f}")
         yield f"d = 10, {budget:,} queries: Auto's own cost / pycma's", ours / theirs, 1
-    for case, ranks, options in (
-        ("d = 10,000 on a rank", 2, {"dim": 10_000, "budget": 100_000, "vectorized": True}),
-        ("10,000 agents, d = 10", None, {"agents": 10_000, "dim": 10, "budget": 660}),
+    for dim, budget, most in (32, 4000, 1), (100, 10_000, 1), (1000, 20_000, 5):
+        ours, theirs = own_cost.microseconds(dim, budget, turns=1)
+        print(f"d = {dim:,}, us a query: Auto {ours:.0f}, pycma {theirs:.0f}")
+        yield f"d = {dim:,}: Auto's own cost, ms a query", ours / 1000, most
+    for case, ranks, options, most in (
+        ("d = 1,000 on a rank", 2, {"dim": 1000, "budget": 20_000, "vectorized": True}, 500),
+        ("d = 10,000 on a rank", 2, {"dim": 10_000, "budget": 100_000, "vectorized": True}, 2000),
+        ("10,000 agents, d = 10", None, {"agents": 10_000, "dim": 10, "budget": 660}, 2000),
     ):
         seconds, peak = single(ranks, method="Auto", **options)
         print(f"{case}: {seconds:.0f} s")
-        yield f"Auto, {case}: MB", peak, 2000
+        yield f"Auto, {case}: MB", peak, most
 
 
 def start():

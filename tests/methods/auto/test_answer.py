@@ -86,3 +86,19 @@ def test_integers_end_on_the_best_whole_point():
 
     result = solve(f, x0=[2, 1], integrality=[True, False], bounds=(0, 20), budget=600)
     np.testing.assert_allclose(result.x, [6, 3], atol=0.2)
+
+
+@pytest.mark.parametrize("seeds", [None, "common"])
+def test_a_run_that_converges_to_rounding_has_finite_errors_and_no_warning(seeds):
+    def f(x, seed=None):
+        return np.cosh(x - 0.3).sum() + (seed is not None and seed % 7)
+
+    result = solve(f, x0=[0, 0], budget=300, noise=None, seeds=seeds)
+    assert result.warnings == ()
+    assert np.abs(result.x - 0.3).max() < 1e-6 > result.stderr.max()
+
+
+def test_doubt_about_one_variable_is_in_its_stderr_and_no_warning():
+    result = solve(lambda x: bowl(x[:2]), x0=[3, 3, 3], bounds=(-5, 5), budget=800)
+    assert result.warnings == ()
+    assert 30 * result.stderr[:2].max() < result.stderr[2] < 5.2

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpizo
+from mpizo.methods.auto import constants
 from mpizo.methods.auto.full import Full
 from mpizo.problems import make_problem
 
@@ -193,7 +194,7 @@ def test_the_intervals_cover_the_minimiser_without_being_slack():
 
 def test_it_says_when_the_budget_was_too_small_or_it_was_still_moving():
     assert "too small" in solve(bowl, noise=NOISE, budget=50).message
-    assert "still moving" in solve(scipy.optimize.rosen, [-3.0] * 6, budget=160).message
+    assert "still moving" in solve(lambda x: np.abs(x - 1e6).sum(), budget=160).message
     assert solve(bowl, noise=NOISE).warnings == ()
 
 
@@ -229,7 +230,7 @@ def test_after_an_overflow_in_the_model_it_starts_again_from_where_it_is(monkeyp
     assert next(calls) > 10
 
 
-def test_past_the_dense_limit_it_solves_a_badly_scaled_problem():
+def test_with_a_kronecker_covariance_it_solves_a_badly_scaled_problem():
     units, centre = np.geomspace(0.01, 100, 60), np.cos(np.arange(60))
 
     def f(x):
@@ -272,3 +273,18 @@ def test_any_boxed_quadratic_in_any_units_is_solved(seed, d, agents):
         seed=seed,
     )
     assert f(result.x / units) - best < 1e-3
+
+
+def test_one_more_variable_does_not_change_the_kind_of_result():
+    def gap(d):
+        f, noise = valley(d, 300, np.cos(np.arange(d))), mpizo.Noise("gaussian", 0.05)
+        return f(solve(f, np.zeros(d), agents=1, noise=noise, budget=120 * d).x) / f(np.zeros(d))
+
+    assert max(gap(constants.MOST_FULL), gap(constants.MOST_FULL + 1)) < 1e-4
+
+
+def test_variables_in_several_blocks_are_all_solved(monkeypatch):
+    monkeypatch.setattr(constants, "MATRIX_ENTRIES", 35 * 12)
+    centre = np.cos(np.arange(35))
+    result = solve(lambda x: np.cosh(x - centre).sum(), np.zeros(35), agents=2, bounds=(-3, 3))
+    np.testing.assert_allclose(result.x, centre, atol=1e-3)

@@ -1,7 +1,11 @@
 """Auto has no hub: its own steps and its gossip do the work."""
 
+import networkx as nx
 import numpy as np
 import pytest
+import scipy.optimize
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mpizo
 from mpizo.methods.auto.solver import AutoSolver
@@ -91,3 +95,48 @@ def test_agents_that_agree_share_out_the_pairs_and_others_do_not():
     alike, unlike = solve([bowl] * 4), solve([lambda x, i=i: bowl(x - i) for i in range(4)])
     assert unlike.nit <= 600 // STEP < alike.nit / 2
     np.testing.assert_allclose(alike.x, CENTRE, atol=0.01)
+
+
+def test_agents_that_agree_do_not_share_out_a_weak_signal():
+    loud = mpizo.Noise("gaussian", 100)
+    assert solve([bowl] * 4, noise=loud, bounds=(-5, 5)).nit < 1.2 * 600 // STEP
+
+
+def lopsided(agents, seed):
+    """Return unlike objectives with straight sides, and their mean's share of the start's gap."""
+    centres = CENTRE + np.random.default_rng(seed).normal(size=(agents, 3)) / 2
+
+    def own(x, centre):
+        assert np.isfinite(x).all()
+        z = np.cumsum(x - centre, axis=-1)
+        return np.logaddexp(z, -2 * z).sum(axis=-1)
+
+    def mean(x):
+        return own(x, centres).mean()
+
+    best = scipy.optimize.minimize(mean, CENTRE, tol=1e-10).fun
+    objectives = [lambda x, centre=centre: own(x, centre) for centre in centres]
+    return objectives, lambda x: (mean(x) - best) / (mean(np.full(3, 3)) - best)
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(
+    st.integers(0, 10**6),
+    st.integers(2, 14),
+    st.sampled_from([1, 2, 3, 7]),
+    st.sampled_from([0, 0.2, 0.6]),
+)
+def test_it_converges_on_any_connected_graph_with_any_rounds_and_drop(seed, agents, rounds, drop):
+    rng = np.random.default_rng(seed)
+    graph = nx.gnp_random_graph(agents, rng.uniform(0, 0.3), seed=seed)
+    graph.add_edges_from((agent, int(rng.integers(agent))) for agent in range(1, agents))
+    objectives, gap = lopsided(agents, seed)
+    assert gap(solve(objectives, graph=graph, rounds=rounds, drop=drop, seed=seed).x) < 3e-3
+
+
+@pytest.mark.parametrize("weights", ["metropolis", "best-constant"])
+@pytest.mark.parametrize("graph", ["ring", "star"])
+def test_no_number_of_rounds_is_much_worse_than_an_exact_mix(graph, weights):
+    objectives, gap = lopsided(16, 0)
+    for rounds in 1, 2, 3, 4:
+        assert gap(solve(objectives, graph=graph, weights=weights, rounds=rounds).x) < 5e-4

@@ -1,7 +1,11 @@
 """Kinds of problem on which a noisy local method is tempted to give a wrong answer."""
 
+import itertools
+
 import numpy as np
 import pytest
+import scipy.optimize
+import scipy.special
 
 import mpizo
 
@@ -120,3 +124,83 @@ def test_common_seeds_cancel_noise_that_would_hide_the_slope():
         for seeds in ("common", "fresh")
     )
     assert common < 1e-8 < 1e-2 < fresh
+
+
+@pytest.mark.parametrize("bound", [10, 40])
+def test_generous_bounds_do_not_carry_the_probes_over_a_dip(bound):
+    def dip(x):
+        return -np.exp(-np.sum((x - [1, -1, 0.5]) ** 2) / 2)
+
+    results = runs(additive(dip, 0.15), [2, -0.2, -0.3], 4, 100, seeds=6, bounds=(-bound, bound))
+    assert max(dip(result.x) for result in results) < -0.9
+
+
+def test_a_run_on_coin_flips_leaves_its_start():
+    def lost(x):
+        return 0.2 + 0.6 * np.tanh(np.sum((x - [1, -2, 0]) ** 2) / 10)
+
+    def games(x, rng):
+        return rng.binomial(4, lost(x)) / 4
+
+    results = runs(games, [2.5, -0.5, 1.5], 4, 400, seeds=5, bounds=(-5, 5))
+    assert max(lost(result.x) for result in results) < 0.23
+
+
+def test_a_rare_large_cost_counts_in_full():
+    def risk(x):
+        return 0.5 * scipy.special.expit(4 * (x.sum() - 3))
+
+    def mean(x):
+        return np.sum((x - 2) ** 2) + 30 * risk(x)
+
+    def cost(x, rng):
+        return np.sum((x - 2) ** 2) + 30 * (rng.random() < risk(x)) + 0.05 * rng.normal()
+
+    best = scipy.optimize.minimize(mean, [0, 0])
+    for result in runs(cost, [0, 0], 4, 2000, bounds=(-5, 5)):
+        assert mean(result.x) - best.fun < 0.03 * (mean(np.zeros(2)) - best.fun)
+        assert (np.abs(result.x - best.x) < 3 * result.stderr).all()
+
+
+def test_a_kink_with_no_noise_is_found():
+    def worst(x):
+        return np.abs(np.cumsum(x - 1)).max()
+
+    for result in runs(additive(worst, 0), [4, -2, 3], 4, 250, bounds=(-5, 5)):
+        assert worst(result.x) < 1e-4
+
+
+@pytest.mark.parametrize(("early", "late"), [(0.002, 1), (1, 0.002)])
+def test_the_quiet_half_of_a_run_decides_its_answer(early, late):
+    def site(rng, count):
+        return lambda x: bowl(x) + (early if next(count) < 300 else late) * rng.normal()
+
+    for seed in range(3):
+        sites = [site(np.random.default_rng([seed, i]), itertools.count()) for i in range(4)]
+        assert bowl(mpizo.simulate(sites, [3, -1], budget=600, bounds=(-5, 5), seed=seed).x) < 1e-5
+
+
+@pytest.mark.parametrize("failure", [np.nan, 1e6])
+@pytest.mark.parametrize(
+    ("x0", "edge", "best"),
+    [([3, 3], 2, [1, 1]), ([-3, -2], 0.4, [0.4, 1])],
+    ids=["at the start", "on the way"],
+)
+def test_a_region_where_one_agent_fails_is_left_or_skirted(failure, x0, edge, best):
+    def site(centre):
+        return lambda x: failure if centre < 0 and x[0] > edge else np.sum((x - centre) ** 2)
+
+    result = mpizo.simulate(list(map(site, [-3, 2, 4])), x0, budget=800, bounds=(-5, 5), seed=0)
+    assert result.success
+    assert result.x[0] <= edge
+    np.testing.assert_allclose(result.x, best, atol=0.05)
+
+
+def test_the_first_common_seed_does_not_outweigh_the_others():
+    def loss(x, seed):
+        return abs(x[0] - np.random.default_rng(seed).exponential())
+
+    options = {"budget": 800, "bounds": (0, None), "seeds": "common"}
+    answers = [mpizo.simulate([loss], [0], seed=seed, **options).x[0] for seed in range(5)]
+    # The median of 200 draws has a standard error of 0.07.
+    assert np.median(np.abs(answers - np.log(2))) < 0.1

@@ -1,4 +1,4 @@
-"""The filter, the frames and the step, against closed forms and SciPy."""
+"""The filters, the directions and the step, against closed forms and SciPy."""
 
 import numpy as np
 import pytest
@@ -7,62 +7,83 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpizo.domains.space import Space
-from mpizo.methods.auto.dense import Dense, _invert
-from mpizo.methods.auto.frames import Frames
-from mpizo.methods.auto.model import Curvature, Evidence
+from mpizo.methods.auto import ellipsoid
+from mpizo.methods.auto.algebra import invert
+from mpizo.methods.auto.blocks import Blocks
+from mpizo.methods.auto.directions import Directions
+from mpizo.methods.auto.evidence import Design, Evidence
+from mpizo.methods.auto.full import Full
+from mpizo.methods.auto.kronecker import Kronecker
+from mpizo.methods.auto.model import Curvature
 from mpizo.methods.auto.step import minimise
-from mpizo.methods.auto.variances import Variances
+from mpizo.methods.auto.variances import NU, Variances
 
-ALL, NONE = np.ones(1, bool), np.zeros(1, bool)
+ONE = np.ones((1, 1))
 examples = settings(max_examples=25, deadline=None, derandomize=True)
 
 
 @pytest.mark.parametrize("d", [1, 2, 5, 6, 17, 64])
-def test_frames_are_orthonormal_however_they_are_applied(d):
-    frames, z = Frames(3, d), np.cos(np.arange(d))[None]
-    frames.draw(7, NONE)
-    (rows,) = frames.rows(slice(None), np.arange(d)[None])
+def test_directions_are_orthonormal(d):
+    rows, _ = Directions(3, d).at(7)
     np.testing.assert_allclose(rows @ rows.T, np.eye(d), atol=1e-12)
-    np.testing.assert_allclose(frames.along(z), z @ rows.T, atol=1e-12)
-    np.testing.assert_allclose(frames.combine(z), z @ rows, atol=1e-12)
 
 
-def fitted(f, d, steps=40):
+def fitted(form, f, d, steps):
     """Return a model that has seen exact values of f around 0."""
-    frames, variances, s = Frames(0, d), Variances(1, d, common=False), np.zeros((1, d))
-    model = Dense(frames, 1, d)
-    variances.fitted[:] = 1e-12
-    model.P[0], variances.fitted[:, 0] = 100 * np.eye(len(model.P[0])), 1e-8
-    for t in range(1, steps):
-        frames.draw(t, NONE)
-        r = model.lay_out(None)
-        model.predict(s, r)
-        (v,) = model.offsets(slice(None), np.arange(d)[None]) * r[..., None]
-        y = np.hstack([(f(v) - f(-v)) / 2, (f(v) + f(-v)) / 2 - f(0 * v)])[None]
-        unused = dict.fromkeys(["lost", "value", "rise", "change", "leads", "blocked"])
-        counts = {"counts": 1 + 0 * y, "agents": np.ones(1), "centre_count": np.ones(1)}
-        model.update(s, Evidence(r=r, y=y, **counts, **unused), variances, NONE)
+    model, variances = form(np.ones((1, 1, d))), Variances((1, 1), common=False)
+    directions, zeros = Directions(0, d), np.zeros((1, 1, d))
+    for t in range(steps):
+        rows, lots = directions.at(t + 1) if t else (np.eye(d), np.ones(d))
+        r = np.where(lots < 0.3, 2.0, 1.0) + zeros
+        V = rows * r[..., None]
+        design = Design(zeros, zeros, ONE < 0, ONE < 0, zeros, V, r, V)
+        plus, minus, foreseen = f(V[0, 0]), f(-V[0, 0]), model.predict(design)
+        evidence = Evidence(
+            odd=(plus - minus) / 2 - foreseen.odd,
+            even=(plus + minus) / 2 - foreseen.even,
+            **dict.fromkeys(["odd_count", "even_count"], 2 + zeros),
+            **dict.fromkeys(["own_odd", "own_even"], zeros),
+            **dict.fromkeys(["rise", "value", "leads", "lost", "blocked", "working", "leak"]),
+            centre_count=ONE,
+            taken=None,
+        )
+        if t:
+            variances.fitted[:], variances.fitted[..., NU] = 1e-12, 1e-8
+            model.update(zeros, design, evidence, variances)
+        else:
+            variances.fitted[:] = 10
+            model.begin(ONE > 0, r, evidence, variances)
     return model
 
 
-@examples
-@given(st.integers(0, 10**6), st.integers(1, 7))
-def test_the_filter_finds_each_term_of_a_quartic_and_keeps_it_through_a_reshape(seed, d):
+@pytest.mark.parametrize(("form", "steps", "error"), [(Full, 40, 0.01), (Kronecker, 200, 0.1)])
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 10**6), d=st.integers(1, 7))
+def test_a_filter_finds_each_term_of_a_quartic_in_any_frame(form, steps, error, seed, d):
     rng = np.random.default_rng(seed)
-    g, b, z = rng.normal(size=(3, d))
+    g, b, x = rng.normal(size=(3, d))
     H = (root := rng.normal(size=(d, d))) + root.T
 
     def f(v):
         square = (v * v).sum(axis=1)
         return v @ g + (v @ H * v).sum(axis=1) / 2 + square * (v @ b) + 0.3 * square**2
 
-    model = fitted(f, d)
-    np.testing.assert_allclose([*model.g[0], *model.b[0], *model.q], [*g, *b, 0.3], atol=1e-3)
-    factors, zeros = rng.uniform(0.5, 2, (1, d)), np.zeros((1, d))
-    model.reshape(ALL, model.curvature(), factors, zeros, (zeros, zeros + 1.5))
-    slopes = model.expand_slope(model.g + model.times_h(model.whiten(z[None])))
-    np.testing.assert_allclose(slopes[0], g + H @ z, atol=1e-2)
-    assert (model.widths() < 1.5 + 0.2).all()
+    model = fitted(form, f, d, steps)
+    found = np.concatenate([model.g, model.b, model.q], axis=None)
+    np.testing.assert_allclose(found, [*g, *b, 0.3], atol=1e-3)
+    model.reframe(ellipsoid.triangular(rng.normal(size=(1, 1, d, d)) + 3 * np.eye(d)))
+    assert model.rise(x[None, None]).item() == pytest.approx(g @ x + x @ H @ x / 2, abs=error)
+
+
+@examples
+@given(st.integers(0, 10**6), st.integers(1, 6), st.floats(-1, 2))
+def test_any_weights_average_ellipsoids_to_an_ellipsoid(seed, d, weight):
+    roots = np.random.default_rng(seed).normal(size=(2, d, d))
+    L = ellipsoid.triangular(roots)
+    np.testing.assert_allclose(L @ L.mT, roots @ roots.mT, atol=1e-9)
+    np.testing.assert_allclose(ellipsoid.decode(*ellipsoid.encode(L)), L, atol=1e-9)
+    mixed = ellipsoid.decode(*(weight * a + (1 - weight) * b for a, b in ellipsoid.encode(L)))
+    assert (np.diag(mixed) > 0).all()
 
 
 @examples
@@ -78,14 +99,14 @@ def test_the_step_matches_scipy_in_a_box_or_in_the_trust_region(seed, d, boxed):
         lambda x: g @ x + x @ H @ x / 2, 0 * g, tol=1e-13, method="SLSQP", **limits
     )
 
-    curvature = Curvature(values[None], 0 * values[None], V[None])
-    trust = np.array([100.0 if boxed else 1.0])
-    x, _ = minimise(space, Dense(Frames(0, d), 1, d), curvature, 0 * g[None], g[None], trust)
-    np.testing.assert_allclose(x[0], best.x, atol=1e-3)
+    curvature = Curvature(values[None, None], 0 * values[None, None], V[None, None])
+    ball, g = ellipsoid.Ellipsoid(np.eye(d)[None, None]), g[None, None]
+    x = minimise(Blocks(space), ball, curvature, 0 * g, g, ONE * (100 if boxed else 1))
+    np.testing.assert_allclose(x[0, 0], best.x, atol=1e-3)
 
 
 def test_one_singular_matrix_leaves_the_other_agents_inverses_alone():
     regular = np.array([[2.0, 1], [1, 3]])
-    first, second = _invert(np.array([regular, np.ones((2, 2))]))
+    first, second = invert(np.array([regular, np.ones((2, 2))]))
     np.testing.assert_array_equal(first, np.linalg.inv(regular))
     np.testing.assert_allclose(second, 0.25)
