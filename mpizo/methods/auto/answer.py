@@ -75,7 +75,7 @@ def assess(
     estimate, ellipsoid, eye = model.read(), model.ellipsoid, np.eye(x.shape[-1])
     curvature, g = estimate.curvature, model.slope_at(estimate, x - moves.anchor)
     low = np.maximum(
-        curvature.values - c.DECISIVE * curvature.errors, c.LEAST_BEND * curvature.errors
+        curvature.values - c.LOW_BEND * curvature.errors, c.LEAST_BEND * curvature.errors
     )
     # In a thin, curved valley the probes climb the walls, and that passes for curvature along it.
     thinness = (ellipsoid.widths / diagonal(ellipsoid.L)).max(axis=-1) - 1
@@ -104,7 +104,7 @@ def assess(
     spread = response @ (estimate.doubt + scaled(eye, bias)) @ response.mT
 
     gap = total(diagonal(spread)) / 2
-    for way in (ellipsoid.whiten(ahead), ellipsoid.whiten(x - moves.trail)):
+    for way in (ellipsoid.whiten(ahead), ellipsoid.whiten(average(blocks, model, moves, x) - x)):
         gap = gap + np.abs(total(g * way)) + total(low * curvature.inward(way) ** 2) / 2
     errors = np.abs(total(R @ spread * R)) + ahead**2 + (x - moves.trail) ** 2 / 2
     furthest = np.maximum(x - blocks.floor, blocks.ceiling - x) / c.COVERING

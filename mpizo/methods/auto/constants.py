@@ -33,7 +33,6 @@ WIDE_SHARE = 0.3  # Near the share at which extrapolation to radius 0 has the le
 OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a rare but real cost.
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
 RETEST = 48  # Steps between those in which all agents query all pairs, to see if they agree.
-SUSPICION = 3.0  # On that ratio, for each failed move. Two then call for a test, if there is noise.
 SPLIT_GAIN = 0.3  # The age to which they are shared out, over the run's gain in units of noise.
 LAST_SPLIT = 150  # By this age few moves are left, and short steps only cost time.
 AGREE = 6.0  # The F-ratio below which they do. Smaller differences average out as they take turns.
@@ -116,7 +115,10 @@ APPROACH, RETREAT = 0.5, 0.1  # Moves towards an edge, and away from one that th
 # The answer
 CHECK_SHARE = 0.04  # Of the budget. It adds as much to the error.
 FEW_CHECKS = 16  # A small budget gives so many queries, or one in so many if that is less.
-WALLS = 30.0  # Times the misfit: the curvature that may be a valley's walls. Set by coverage.
+WALLS = 50.0  # Times the misfit: the curvature that may be a valley's walls. Set by coverage.
+LOW_BEND = (
+    1.5  # Standard errors that are taken off each curvature, before g's error is divided by it.
+)
 LEAST_BEND = 0.25  # Of its error: the curvature assumed where none is resolved.
 COVERING = 1.95  # So many standard errors need reach no further than the bounds.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.

@@ -28,12 +28,13 @@ class Probes(consensus.Mixed):
     Attributes:
         level: the agent's own value at the anchor.
         discord: how far the agents' values differ, over what noise would explain.
+        travelled: 1 more than the sum of its whitened moves.
         outliers: how many of its values were left out as such.
         flat: whether each step so far has found one value everywhere.
         split: whether it queries only its share of this step's pairs.
     """
 
-    per_agent = ("level", "discord", "outliers", "flat")
+    per_agent = ("level", "discord", "travelled", "outliers", "flat")
     averaged = ("discord",)
 
     def __init__(self, context: Context, blocks: Blocks) -> None:
@@ -51,7 +52,7 @@ class Probes(consensus.Mixed):
         may_split = exact and not context.oracle.common and context.space.dim <= c.MOST_FULL
         self._groups = min(n, c.MOST_GROUPS, self._pairs + 1) if may_split else 1
         self.outliers, self.flat = np.zeros((m, 1), int), np.ones((m, 1), bool)
-        self.level, self.discord = np.zeros((m, 1)), np.ones((m, 1))
+        self.level, (self.discord, self.travelled) = np.zeros((m, 1)), np.ones((2, m, 1))
 
     def query(self, t: int, design: Design, may_split: Bools) -> Floats:
         """Return the values on the plus and the minus side of each pair, and last the centre's."""
@@ -165,9 +166,13 @@ class Probes(consensus.Mixed):
     def settle(self, evidence: Evidence, accepted: Bools, rise: Floats) -> None:
         """Take note of the value at the anchor, once it is known where that is."""
         unknown = np.isnan(self._own) | (evidence.centre_count == 0)
-        # Agents that differ after all make moves seem to fail, so that brings the next test nearer.
-        self.discord = self.discord * np.where(self.split & ~accepted, c.SUSPICION, 1)
         self.level = np.where(accepted, np.where(unknown, self.level + rise, self._own), self.level)
+
+    def travel(self, stride: Floats) -> None:
+        """Slopes that differ unseen make the values differ in step with the distance travelled."""
+        if self._groups > 1:
+            self.discord = self.discord * (1 + stride / self.travelled)
+        self.travelled = self.travelled + stride
 
     def compare(self, evidence: Evidence, mean_model: Values, offset: Values, nu: Floats) -> None:
         """Test whether the agents' values agree, as far as the noise `nu` lets that be seen."""

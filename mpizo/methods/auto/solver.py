@@ -176,6 +176,7 @@ class AutoSolver(Solver):
         trust = np.fmin(moves.trust, np.sqrt(1 + total(g * g) / total(diagonal(estimate.doubt))))
         x = np.where(waiting, base, minimise(blocks, shape, curvature, base, g, trust))
         self._move, stride = x - base, norm(shape.whiten(x - base))
+        self.probes.travel(stride.max(axis=1, keepdims=True))
         self._L = self.radius.adapt(
             estimate, self._design, self._evidence, x, x - moves.anchor, stride
         )

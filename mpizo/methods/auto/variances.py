@@ -101,6 +101,7 @@ class Variances(Mixed):
                 innovations' covariance S.
             values: how many values of each kind there were.
         """
+        shown, due = np.abs(shown), np.abs(due)  # Rounding can make either negative.
         ratio, age = total(shown) / total(due), self.age[..., None]
         memory = self._memory(ratio, values > 0)[..., None]
         # Values that are far louder than any before them must not undo what is known.
