@@ -15,7 +15,7 @@ from mpizo.methods.auto import constants as c
 from mpizo.methods.auto.algebra import mean, times, total
 from mpizo.methods.auto.consensus import Mixed
 from mpizo.methods.auto.ellipsoid import Ellipsoid
-from mpizo.methods.auto.evidence import Design, Values
+from mpizo.methods.auto.evidence import Design, Evidence, Values
 from mpizo.methods.auto.model import Model
 from mpizo.network.base import Network
 
@@ -50,6 +50,16 @@ class Tracking(Mixed):
         rise = total(total((g - times(H, s) / 2) * s))[:, None]
         used = ~design.axes[..., None]
         return Values(times(V, g) * used, total(V @ H * V) / 2 * used, rise)
+
+    def remainder(self, design: Design, evidence: Evidence) -> Floats | float:
+        """Return more of the H that the agent's own values show, if the mix is nearly exact.
+
+        The filter's gain leaves an error in the offset, which grows as the probes widen.
+        """
+        if self._alone or self._period > 1:
+            return 0.0
+        weights = c.OFFSET_GAIN * 2 * evidence.own_even * (evidence.even_count > 0) / design.r**4
+        return np.asarray(design.V.mT @ (design.V * weights[..., None]))
 
     def learn(self, g: Floats, H: Floats, centre: Floats, model: Model, anew: Bools) -> None:
         """Note what the agent's own values add to the offset, or put in its place if `anew`."""
