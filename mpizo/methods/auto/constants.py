@@ -25,7 +25,6 @@ EPSILON = 1e-3  # The disagreement that one mix leaves by default, and any other
 MOST_ROUNDS = 200  # Enough for a ring of 130. Past that, messages would cost more than queries.
 RIPPLE = 1 / 3  # What a ring's own weights leave of its roughest disagreement.
 HEARD = 0.1  # A mixed share below this many agents' worth is an artefact of negative weights.
-OFFSET_GAIN = 0.5  # Beside the filter's own gain of up to 1. Their sum must stay below 2.
 TIE = 10.0  # Times the offset's curvature. With 3, agents that were long cut off still ran away.
 
 # Probes

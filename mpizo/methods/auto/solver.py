@@ -126,7 +126,7 @@ class AutoSolver(Solver):
         if design.axes.any():
             self._begin(design, evidence)
             g = np.where(design.axes[..., None], evidence.own_odd / design.r, g)
-        H = H + self.tracking.remainder(design, self._evidence)
+        H = self.tracking.complete(H, design, self._evidence)
         self.tracking.learn(g, H, design.centre, model, anew=design.axes | self.probes.split)
 
         overflowed = ~(

@@ -51,15 +51,17 @@ class Tracking(Mixed):
         used = ~design.axes[..., None]
         return Values(times(V, g) * used, total(V @ H * V) / 2 * used, rise)
 
-    def remainder(self, design: Design, evidence: Evidence) -> Floats | float:
-        """Return more of the H that the agent's own values show, if the mix is nearly exact.
+    def complete(self, H: Floats, design: Design, evidence: Evidence) -> Floats:
+        """Return the nearest change of the offset's `H` that explains the agent's own values.
 
-        The filter's gain leaves an error in the offset, which grows as the probes widen.
+        The filter's gain leaves an error, which grows as the probes widen. Its place is taken by
+        one agent's noise, so this is done only where the mix is nearly exact.
         """
         if self._alone or self._period > 1:
-            return 0.0
-        weights = c.OFFSET_GAIN * 2 * evidence.own_even * (evidence.even_count > 0) / design.r**4
-        return np.asarray(design.V.mT @ (design.V * weights[..., None]))
+            return H
+        V, left = design.V, evidence.own_even - total(design.V @ H * design.V) / 2
+        weights = 2 * left * (evidence.even_count > 0) / design.r**4
+        return np.asarray(H + V.mT @ (V * weights[..., None]))
 
     def learn(self, g: Floats, H: Floats, centre: Floats, model: Model, anew: Bools) -> None:
         """Note what the agent's own values add to the offset, or put in its place if `anew`."""
