@@ -32,10 +32,10 @@ WIDE = 2.4  # The second radius. Its cubic term is 14 times the first's, so it s
 WIDE_SHARE = 0.3  # Near the share at which extrapolation to radius 0 has the least variance.
 OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a rare but real cost.
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
-RETEST = 48  # Steps between those in which all agents query all pairs, to see if they agree.
-SPLIT_GAIN = 0.3  # The age to which they are shared out, over the run's gain in units of noise.
+AGREE = 6.0  # The F-ratio below which agents agree. Less averages out as they take turns.
+RETEST = 48  # The most steps between those in which all query all pairs, to see if they do.
+SPLIT_GAIN = 0.3  # The age to which pairs are shared out, over the signal in units of noise.
 LAST_SPLIT = 150  # By this age few moves are left, and short steps only cost time.
-AGREE = 6.0  # The F-ratio below which they do. Smaller differences average out as they take turns.
 
 # The survey
 FIRST_WIDTH = 0.2  # Of the start's size: far enough to see a slope, and mostly within one basin.
@@ -75,9 +75,7 @@ SMOOTH = 0.03  # Of omega. With true roughness, one move in ten is foreseen so w
 REFUTED = 4.0  # so omega is then divided by no more than the next steps can restore.
 GROWTH_POWER = 1.3  # tau grows as this power of the radius, and not the 6th, until a misfit shows.
 LEAST_MISFIT = 0.01  # Of the noise. So little cannot be ruled out, and H must still be relearnt.
-LIKELY_MISFIT = (
-    0.2  # Of H. Simulators have so much, and it is assumed until the noise would show it.
-)
+LIKELY_MISFIT = 0.2  # Of H. A simulator's misfit is assumed so large until the noise shows it.
 LIKELY_WEIGHT = 0.6  # How far. It then comes to at most 0.15 of the noise, just below MISFIT.
 
 # The step
@@ -116,9 +114,7 @@ APPROACH, RETREAT = 0.5, 0.1  # Moves towards an edge, and away from one that th
 CHECK_SHARE = 0.04  # Of the budget. It adds as much to the error.
 FEW_CHECKS = 16  # A small budget gives so many queries, or one in so many if that is less.
 WALLS = 50.0  # Times the misfit: the curvature that may be a valley's walls. Set by coverage.
-LOW_BEND = (
-    1.5  # Standard errors that are taken off each curvature, before g's error is divided by it.
-)
+LOW_BEND = 1.5  # Standard errors that are taken off a curvature that g's error is divided by.
 LEAST_BEND = 0.25  # Of its error: the curvature assumed where none is resolved.
 COVERING = 1.95  # So many standard errors need reach no further than the bounds.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.

@@ -31,7 +31,7 @@ def minimise(
     slopes, safe, axes = curvature.inward(g), curvature.safe, ellipsoid.L @ curvature.vectors
     x = _nearest(blocks, axes, base, slopes, safe)
     z = curvature.inward(ellipsoid.whiten(x - base))
-    far = (norm(z) > trust).any(axis=1, keepdims=True)[..., None]
+    far = np.asarray((norm(z) > trust).any(axis=1, keepdims=True))[..., None]
     if not far.any():
         return x
     # The part of the slope that presses on a constraint must not add to the damping.
