@@ -8,6 +8,8 @@ from mpizo.methods.auto.evidence import Design, Evidence
 from mpizo.methods.auto.model import JITTER, Model, inverse
 from mpizo.methods.auto.variances import FITTED, NU, SLOPES, TAU_ODD, TERMS, Variances
 
+_BATCH_ENTRIES = 2**16  # Of the covariances that are worked on at once, to stay in the cache.
+
 
 class Full(Model):
     def __init__(self, widths: Floats) -> None:
@@ -21,7 +23,8 @@ class Full(Model):
         self._on_diagonal = np.append(np.zeros(2 * k + 1), i == j)
         place = self._entry + self._h.start
         self._products = place[:, None] * p + place[None]  # Where P holds Cov(H_ik, H_jk).
-        self.P = np.zeros((*self.q.shape, p, p))
+        self.P, agents = np.zeros((*self.q.shape, p, p)), max(1, _BATCH_ENTRIES // p**2)
+        self._batches = [slice(first, first + agents) for first in range(0, len(widths), agents)]
 
     def h_doubt(self) -> Floats:
         return total(self.P.reshape(*self.q.shape, -1).take(self._products, axis=-1))
@@ -56,27 +59,26 @@ class Full(Model):
         self.P[..., : self._k, :] += J @ self.P[..., self._h, :]
         self.P[..., : self._k] += self.P[..., self._h] @ J.mT
 
-    def _process_noise(self, s: Floats, J: Floats, variances: Variances) -> Floats:
-        """Return the covariance of the coefficients' change over the move `s`.
+    def _process_noise(self, s: Floats, J: Floats, variances: Variances) -> tuple[Floats, Floats]:
+        """Return the covariance Q of the coefficients' change over the move `s`.
 
-        H changes in step with the distance, and so g by half of that times `s`.
+        H changes in step with the distance, and so g by half of that times `s`. Q is the sum of
+        some rows for g, their transpose, and a diagonal. The rows and the diagonal are returned.
         """
-        k, h, Q = self._k, self._h, np.zeros(self.P.shape)
+        k, h = self._k, self._h
+        rows, entries = np.zeros(self.P[..., :k, :].shape), np.zeros(self.P.shape[:-1])
         change, drift = self._change(s, variances)
-        change = change[..., None] / self._half
-        cross = J * (change[..., None, :] / 2)
-        Q[..., :k, :k] += cross @ J.mT * (2 / 3)
-        Q[..., :k, h] += cross
-        Q[..., h, :k] += cross.mT
-        diagonal(Q)[..., h] += change
-        diagonal(Q)[..., k : h.start] += drift[..., None]
-        return Q
+        entries[..., k : h.start] = drift[..., None]
+        entries[..., h] = change[..., None] / self._half
+        rows[..., h] = J * (entries[..., None, h] / 2)
+        rows[..., :k] = rows[..., h] @ J.mT / 3
+        return rows, entries
 
     def update(
         self, s: Floats, design: Design, evidence: Evidence, variances: Variances
     ) -> tuple[Floats, Floats]:
         k, V, r2, J = self._k, design.V, design.r**2, self._jacobian(s)
-        Q = self._process_noise(s, J, variances)
+        q_rows, q_diagonal = self._process_noise(s, J, variances)
         self._shift(s, J)
         A = np.zeros((*self.q.shape, 2 * k, self.P.shape[-1]))
         A[..., :k, :k], A[..., :k, k : 2 * k], A[..., k:, 2 * k] = V, V * r2[..., None], r2 * r2
@@ -84,7 +86,8 @@ class Full(Model):
         seen = np.concatenate([evidence.odd_count, evidence.even_count], axis=-1) > 0
         A *= seen[..., None]
         e = np.concatenate([evidence.odd, evidence.even], axis=-1) * seen
-        AP, AQ = A @ self.P, A @ Q
+        AP, AQ = A @ self.P, A[..., :k] @ q_rows + A * q_diagonal[..., None, :]
+        AQ[..., :k] += A @ q_rows.mT
 
         # The innovations' covariance has a term for each fitted variance, and one for P.
         terms = np.zeros((*self.q.shape, TERMS, 2 * k, 2 * k))
@@ -114,23 +117,31 @@ class Full(Model):
             self.q + update[..., 2 * k],
             self.H + update[..., self._h][..., self._entry],
         )
-        P = scaled(self.P, of_p / 2) + scaled(Q, of_q / 2)
-        diagonal(P)[:] *= 1 + 10 * JITTER
-        P -= AP.mT @ (gain / 2)
-        np.add(P, P.mT, out=self.P)
+        # This is half of the new P until its transpose is added, which keeps it symmetric.
+        self.P *= of_p[..., None, None] / 2
+        self.P[..., :k, :] += scaled(q_rows, of_q)
+        diagonal(self.P)[:] += q_diagonal * of_q[..., None] / 2
+        diagonal(self.P)[:] *= 1 + 10 * JITTER
+        for some in self._batches:
+            half = self.P[some] - AP[some].mT @ (gain[some] / 2)
+            np.add(half, half.mT, out=self.P[some])
         own = times(gain.mT, np.concatenate([evidence.own_odd, evidence.own_even], axis=-1))
         H = own[..., self._h][..., self._entry] + scaled(self._eye, 2 * own[..., 2 * k])
         return own[..., :k] + own[..., k : 2 * k], H
 
     def _transform(self, M: Floats, k2: Floats) -> None:
-        k, h, i, j = self._k, self._h, self._i, self._j
-        T = np.zeros(self.P.shape)
-        T[..., :k, :k], T[..., k : 2 * k, k : 2 * k], T[..., 2 * k, 2 * k] = (
-            M.mT,
-            scaled(M.mT, k2),
-            k2 * k2,
-        )
-        left, right = M.mT.take(i, axis=-2), M.mT.take(j, axis=-2)
-        products = left.take(i, -1) * right.take(j, -1) + left.take(j, -1) * right.take(i, -1)
-        T[..., h, h] = self._half * products
-        self.P = T @ self.P @ T.mT
+        for some in self._batches:
+            P = self.P[some]
+            self._transform_columns(P, M[some].mT, k2[some])
+            P[:] = P.mT
+            self._transform_columns(P, M[some].mT, k2[some])
+
+    def _transform_columns(self, P: Floats, Mt: Floats, k2: Floats) -> None:
+        """Rewrite each column of P in place, as `reframe` does the coefficients."""
+        k, stack = self._k, k2.shape
+        P[..., :k, :] = Mt @ P[..., :k, :]
+        P[..., k : 2 * k, :] = scaled(Mt, k2) @ P[..., k : 2 * k, :]
+        P[..., 2 * k, :] *= (k2 * k2)[..., None]
+        H = Mt[..., None, :, :] @ P.take(self._entry + self._h.start, axis=-2)
+        H = (Mt @ H.reshape(*stack, k, -1)).reshape(*stack, k * k, -1)
+        P[..., self._h, :] = H.take(self._i * k + self._j, axis=-2)

@@ -189,7 +189,7 @@ class Model(Mixed, ABC):
         """Forget what wider probes showed, as far as it was biased. They changed by `k`."""
         left = estimate.leftover()
         share = np.nan_to_num(left / (left + mean(diagonal(estimate.doubt))))
-        self.P = scaled(self.P, np.minimum(k, 1) ** (-c.LOOSEN * share))
+        self.P *= (np.minimum(k, 1) ** (-c.LOOSEN * share))[..., None, None]
 
     @abstractmethod
     def shift(self, s: Floats) -> None:
