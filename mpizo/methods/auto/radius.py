@@ -135,17 +135,16 @@ class Radius:
             unit = np.abs(space.snap(flat, ones) - space.snap(flat, -ones)) / 2
             least = np.maximum(least, blocks.split(unit))
         if blocks.space.bounded:
-            most = np.minimum(most, self._within_bounds(estimate, count, x, way, doubts))
+            most = np.minimum(most, self._within_bounds(estimate, count, x, way))
         return least, np.maximum(most, least)
 
-    def _within_bounds(
-        self, estimate: Estimate, count: Floats, x: Floats, way: Floats, doubts: Floats
-    ) -> Floats:
-        """Return the most that each width may be, given the variances of the slopes.
+    def _within_bounds(self, estimate: Estimate, count: Floats, x: Floats, way: Floats) -> Floats:
+        """Return the most that each width may be.
 
         Probes that do not fit around the iterate are centred further in, and the model must then
         reach back to it. That may cost the other variables as much as this one's own error does.
-        A variable that clearly presses on its bound needs no more width than shows that.
+        If a slope lasts all the way to the iterate, the minimum may lie where no probe reaches. The
+        probes then narrow, and so draw nearer to the bound, for as long as that slope shows.
         """
         blocks, variances, model = self._blocks, self._variances, self._model
         ellipsoid, curvature, widths = model.ellipsoid, estimate.curvature, model.ellipsoid.widths
@@ -163,14 +162,11 @@ class Radius:
         shift = np.fmin(cost / through_h / room, np.sqrt(np.sqrt(cost) / through_b))
 
         side = np.where(x - blocks.lower < blocks.upper - x, 1, -1) * (room < widths)
-        there, midway = (
-            side * ellipsoid.expand_slope(model.slope_at(estimate, a * way)) for a in (1, 0.5)
+        here, there = (
+            side * ellipsoid.expand_slope(g) for g in (estimate.g, model.slope_at(estimate, way))
         )
-        doubts = doubts + through_h * mean(ellipsoid.whiten(way) ** 2)[..., None]
-        doubts = np.maximum(doubts, noise[..., None] / widths**2)
-        pressed = (
-            c.SIGNIFICANT * np.sqrt(doubts) / np.where(there > 0, np.maximum(there, midway), 0)
-        )
+        pressing = (here > 0) & (there > c.PRESSING * here)
+        pressed = np.sqrt(noise)[..., None] / widths / np.where(pressing, here, 0)
         factor = np.sqrt(np.fmin((room + shift) / self._reach / widths, pressed))
         most = np.maximum(
             room / self._reach, widths * clip(factor, c.MOST_CHANGE**-2, c.MOST_CHANGE)

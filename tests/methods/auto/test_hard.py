@@ -204,3 +204,14 @@ def test_the_first_common_seed_does_not_outweigh_the_others():
     answers = [mpizo.simulate([loss], [0], seed=seed, **options).x[0] for seed in range(5)]
     # The median of 200 draws has a standard error of 0.07.
     assert np.median(np.abs(answers - np.log(2))) < 0.1
+
+
+@pytest.mark.parametrize("bend", [lambda x: 0.01 / (x + 1e-3), lambda x: 0.1 * np.exp(1 - 10 * x)])
+def test_a_minimum_between_a_bound_and_the_first_probes_is_found(bend):
+    # From afar f is a straight slope down to the bound. Both bends put its minimum near 0.1.
+    def f(x):
+        return np.sum(x + bend(x))
+
+    least = scipy.optimize.minimize_scalar(f, bounds=(0, 1)).fun
+    for result in runs(additive(f, 0.05), [1, 1], 4, 400, bounds=(0, None)):
+        assert f(result.x) - 2 * least < 0.04
