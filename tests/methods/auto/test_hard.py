@@ -213,5 +213,5 @@ def test_a_minimum_between_a_bound_and_the_first_probes_is_found(bend):
         return np.sum(x + bend(x))
 
     least = scipy.optimize.minimize_scalar(f, bounds=(0, 1)).fun
-    for result in runs(additive(f, 0.05), [1, 1], 4, 400, bounds=(0, None)):
+    for result in runs(additive(f, 0.3), [3, 3], 4, 400, bounds=(0, None)):
         assert f(result.x) - 2 * least < 0.04
