@@ -34,7 +34,8 @@ OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a r
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
 AGREE = 6.0  # The F-ratio below which agents agree. Less averages out as they take turns.
 RETEST = 48  # The most steps between those in which all query all pairs, to see if they do.
-SPLIT_GAIN = 0.3  # The age to which pairs are shared out, over the signal in units of noise.
+SUSPICION = 0.5  # Of AGREE, for each short move that fails. The second one brings such a step.
+SPLIT_GAIN = 1.5  # The age to which pairs are shared out, over the signal in units of noise.
 LAST_SPLIT = 150  # By this age few moves are left, and short steps only cost time.
 
 # The survey
@@ -56,7 +57,6 @@ THIRD = 15.0  # A cubic of variance tau has third derivatives of variance 6 tau 
 BRIDGE = 0.3  # In Kronecker form, the share of g's change on a move that H's does not explain.
 Q_PRIOR = 0.01  # |q| over H, until q is clear. A free q would make H's size far less certain.
 LOOSEN = 4.0  # The power of a shrinking radius that P grows by, if a bias outweighs g's error.
-B_FROM_Q = 0.4  # |b|^2 over |q| H. In a power series each term is about the mean of its neighbours.
 
 # The variances
 WINDOWS = 300.0, 2.0, 30.0  # Steps, for noise that is steady, changing, or a share of the value.
@@ -81,7 +81,7 @@ LIKELY_WEIGHT = 0.6  # How far. It then comes to at most 0.15 of the noise, just
 # The step
 FIRST_TRUST = 3.0  # The first model has no terms off the diagonal.
 TRUST_GROWTH = 2.5  # Times the length of a move that made half of its foreseen gain.
-BACKTRACK = 0.1, 0.5  # The limits of the share of a rejected move that is tried next.
+BACKTRACK = 0.3  # The share of a rejected move that is tried next.
 LEAST_TRUST = 0.05  # Below this it is the radius that must shrink.
 TRAIL = 3.0  # The moving average of the iterates spans the age over this.
 PULL = 0.3  # The share of H's damping that draws a step to that average. More slows a valley.
@@ -105,6 +105,7 @@ CAPS = 0.45, 100.0  # The probes' reach over a variable's size: with no bend see
 ROOM = 0.9  # Probes keep off the bounds themselves, where models often have poles.
 MARGIN = 1.3  # The radius that must fit around the centre. Wider probes are cut short.
 PRESSING = 0.2  # Of the centre's slope. With less left at the iterate, H has explained the rest.
+CLOSE = 0.05  # Of a variable's size. Closer to a bound, little can hide, so more evidence is asked.
 BLOCKED = 0.3  # The share of failed probes from which a failed centre is no accident.
 AVOID = 3.0  # Shortens a direction in which all probes failed to a third.
 EDGE_FADE = 0.7  # A step, of what is known of an edge. It may curve away.

@@ -128,8 +128,7 @@ class Model(Mixed, ABC):
         level, slope = mean(h)[..., None], mean(g * g)[..., None]
         # Each H_jj is drawn towards their mean by as much as it is noise.
         spread = np.maximum(mean((h - level) ** 2 - h_noise), 0)[..., None]
-        kept = spread / (spread + h_noise) * (evidence.even_count > 0)
-        h = level + kept * (h - level)
+        h = level + spread / (spread + h_noise) * (evidence.even_count > 0) * (h - level)
         bend = np.sqrt(h * h + c.FIRST_SHARE * level**2 + c.FIRST_MISFIT**2 * slope + h_noise)
         higher = 2 * (tau + noise)[..., 0]
         P = scaled(np.block([[self._eye, -self._eye], [-self._eye, self._eye]]), higher)
@@ -147,14 +146,12 @@ class Model(Mixed, ABC):
         return c.THIRD * tau * length, tau * np.minimum(length, 1)
 
     def read(self) -> Estimate:
-        """Return the estimates. b counts only as far as it, or a q that goes with it, is clear."""
+        """Return the estimates. b and q count only as far as they are clear."""
         k, curvature = self._k, self._curvature()
         seen = mean(self.b * self.b) - self.b_doubt * (1 + np.sqrt(2 / k))
         error = np.sqrt(np.abs(self._q_doubt()))
         q = self.q - np.clip(self.q, -c.DECISIVE * error, c.DECISIVE * error)
-        hinted = c.B_FROM_Q * np.abs(q) * mean(curvature.safe) / k
-        hinted = np.minimum(hinted, mean(self.b * self.b) + c.DECISIVE * self.b_doubt)
-        bias, S = np.maximum(seen, 0) + hinted, self.P[..., k : 2 * k, k : 2 * k].copy()
+        bias, S = np.maximum(seen, 0), self.P[..., k : 2 * k, k : 2 * k].copy()
         diagonal(S)[:] += bias[..., None]
         gain = self.P[..., :k, k : 2 * k] @ inverse(S)
         doubt = self._g_doubt() - gain @ self.P[..., k : 2 * k, :k]
@@ -170,9 +167,6 @@ class Model(Mixed, ABC):
         values, vectors = np.linalg.eigh(self.H - scaled(with_q, self.q / spread))
         doubt = self.h_doubt() - with_q @ with_q
         errors = np.sqrt(np.abs(total(vectors.mT @ doubt * vectors.mT)) + c.TINY)
-        # An error between two eigenvectors moves the smaller eigenvalue less if the other is large.
-        size = np.hypot(values, errors)
-        errors *= np.sqrt(mean(np.minimum(1, size[..., None] / size[..., None, :])))
         return Curvature(values, errors, vectors)
 
     def reframe(self, L: Floats) -> Floats:

@@ -4,7 +4,6 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import clip
 from mpizo.methods.auto.consensus import Mixed
 
 
@@ -31,22 +30,16 @@ class Moves(Mixed):
         self.stride, self.excess, self.gained, self.pace = np.zeros((4, m, 1))
         self.trust, self.rejected = np.full((m, 1), c.FIRST_TRUST), np.zeros((m, 1), bool)
 
-    def judge(
-        self, slope: Floats, foreseen: Floats, rise: Floats, noise: Floats, blocked: Bools
-    ) -> None:
+    def judge(self, foreseen: Floats, rise: Floats, noise: Floats, blocked: Bools) -> None:
         """Decide which moves stand, and adapt the trust region to how well they were foreseen.
 
-        Args:
-            slope: the rise that the model's linear term foresaw.
-            noise: the standard error of the `rise`.
+        `noise` is the standard error of the `rise`.
         """
         self.rejected = (rise - np.maximum(foreseen, 0) > c.SIGNIFICANT * noise) | blocked
         good = (rise < foreseen / 2 + noise) & (foreseen < 0)
-        # Within the probes' own reach the model is always trusted again.
-        trust = np.maximum(self.trust, np.minimum(2 * self.trust, 1))
-        trust = np.fmax(trust, good * c.TRUST_GROWTH * self.stride)
-        back = clip(slope / (2 * (slope - rise)), *c.BACKTRACK)  # To the parabola's minimum.
-        self.trust = np.fmax(np.where(self.rejected, back * self.stride, trust), c.LEAST_TRUST)
+        trust = np.fmax(self.trust, good * c.TRUST_GROWTH * self.stride)
+        trust = np.where(self.rejected, c.BACKTRACK * self.stride, trust)
+        self.trust = np.fmax(trust, c.LEAST_TRUST)
 
     def record(self, x: Floats, centre: Floats, gain: Floats, noise: Floats) -> None:
         """Go on to the iterates `x` and the `centre` of their probes, unless they were rejected."""
@@ -58,8 +51,3 @@ class Moves(Mixed):
         self.excess = np.fmax(self.excess - gain, 0)
         worse = self.excess > c.SIGNIFICANT * noise
         self.best = np.where(worse[..., None], self.best, self.anchor)
-
-    def remeasure(self, before: Floats, after: Floats) -> None:
-        """Keep the trust region's size where a new ellipsoid changes the stride's length."""
-        before, self.stride = before.max(axis=1, keepdims=True), after.max(axis=1, keepdims=True)
-        self.trust = self.trust * np.where(before > 0, self.stride / before, 1)

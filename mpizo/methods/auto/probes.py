@@ -174,6 +174,10 @@ class Probes(consensus.Mixed):
             self.discord = self.discord * (1 + stride / self.travelled)
         self.travelled = self.travelled + stride
 
+    def suspect(self, failed: Bools) -> None:
+        """Note which short moves `failed`. Values of agents that differ unseen would cause that."""
+        self.discord = self.discord + c.SUSPICION * (failed & self.split)
+
     def compare(self, evidence: Evidence, mean_model: Values, offset: Values, nu: Floats) -> None:
         """Test whether the agents' values agree, as far as the noise `nu` lets that be seen."""
         if self._groups == 1:

@@ -166,7 +166,10 @@ class Radius:
             side * ellipsoid.expand_slope(g) for g in (estimate.g, model.slope_at(estimate, way))
         )
         pressing = (here > 0) & (there > c.PRESSING * here)
-        pressed = np.sqrt(noise)[..., None] / widths / np.where(pressing, here, 0)
+        needed = clip(np.sqrt(c.CLOSE * self._survey.size / widths), 1, c.SIGNIFICANT)
+        # The root damps the change: a centre that jumps about must have its slope learnt anew.
+        pressed = np.sqrt(needed * np.sqrt(noise)[..., None] / widths / here)
+        pressed = np.where(pressing, np.minimum(pressed, c.MOST_CHANGE), np.inf)
         factor = np.sqrt(np.fmin((room + shift) / self._reach / widths, pressed))
         most = np.maximum(
             room / self._reach, widths * clip(factor, c.MOST_CHANGE**-2, c.MOST_CHANGE)
@@ -180,7 +183,7 @@ def _shape(curvature: Curvature) -> Floats:
     """Return the factors along H's eigenvectors that make the probes rise more alike."""
     values, errors = curvature.values, curvature.errors
     rises = np.maximum(np.maximum(values, -values - errors), 0) + errors
-    # The size is kept along the directions whose curvature is known.
+    # The size is kept along the directions of known curvature. Bounds may hold the others narrow.
     known = np.maximum(values - errors, 0) + mean(errors)[..., None]
     level = total(rises * known) / total(known)
     return clip((level[..., None] / rises) ** c.RESHAPE, 1 / c.MOST_CHANGE, c.MOST_CHANGE)

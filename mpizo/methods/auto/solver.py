@@ -108,8 +108,9 @@ class AutoSolver(Solver):
         )
         variances.adopt(self.noise.nu, evidence.value)
         variances.refute(np.where(moved & (evidence.centre_count > 0), evidence.rise, np.inf))
-        slope, noise = total(total(model.g * design.s))[:, None], error()
-        moves.judge(slope, foreseen, rise, noise, evidence.blocked)
+        noise = error()
+        moves.judge(foreseen, rise, noise, evidence.blocked)
+        self.probes.suspect(moves.rejected & (moves.stride < 1))
         moves.record(self._x, design.centre, gain, noise)
         self.probes.settle(evidence, ~moves.rejected, rise)
 
@@ -173,9 +174,7 @@ class AutoSolver(Solver):
         curvature = Curvature(curvature.safe + tie, 0 * tie, curvature.vectors)
         g = g + self.edge.reaction(g, curvature)
 
-        # A slope that hardly stands out from its error is not followed beyond the probes.
-        trust = np.fmin(moves.trust, np.sqrt(1 + total(g * g) / total(diagonal(estimate.doubt))))
-        x = np.where(waiting, base, minimise(blocks, shape, curvature, base, g, trust))
+        x = np.where(waiting, base, minimise(blocks, shape, curvature, base, g, moves.trust))
         self._move, stride = x - base, norm(shape.whiten(x - base))
         self.probes.travel(stride.max(axis=1, keepdims=True))
         self._L = self.radius.adapt(
@@ -188,7 +187,7 @@ class AutoSolver(Solver):
 
     @np.errstate(all="ignore")
     def mix(self, t: int, u: Floats) -> Floats:
-        model, old = self.model, self.model.ellipsoid
+        model = self.model
         if self._context.network.outline.agents > 1:
             u = self._gossip(t, u)
         k = model.reframe(self._L)
@@ -198,7 +197,7 @@ class AutoSolver(Solver):
             mean(self._estimate.curvature.safe) * k * k,
         )
         model.loosen(self._estimate, k)
-        self.moves.remeasure(norm(old.whiten(self._move)), norm(model.ellipsoid.whiten(self._move)))
+        self.moves.stride = norm(model.ellipsoid.whiten(self._move)).max(axis=1, keepdims=True)
         return u
 
     def _gossip(self, t: int, u: Floats) -> Floats:

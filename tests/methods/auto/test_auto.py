@@ -288,3 +288,9 @@ def test_variables_in_several_blocks_are_all_solved(monkeypatch):
     centre = np.cos(np.arange(35))
     result = solve(lambda x: np.cosh(x - centre).sum(), np.zeros(35), agents=2, bounds=(-3, 3))
     np.testing.assert_allclose(result.x, centre, atol=1e-3)
+
+
+def test_agents_that_only_seem_to_agree_at_the_start_do_not_stall():
+    # All tilts are 0 at the start, and the first probes are too narrow to show them.
+    for seed in range(24):
+        assert np.abs(solve(bowl, noise=NOISE, seed=seed, budget=600).x - CENTRE).max() < 0.02
