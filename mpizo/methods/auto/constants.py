@@ -104,7 +104,7 @@ CAPS = 0.45, 100.0  # The probes' reach over a variable's size: with no bend see
 # Bounds and edges
 ROOM = 0.9  # Probes keep off the bounds themselves, where models often have poles.
 MARGIN = 1.3  # The radius that must fit around the centre. Wider probes are cut short.
-PRESSING = 0.2  # Of the centre's slope. With less left at the iterate, H has explained the rest.
+PRESSING = 0.35  # Of the centre's slope. With less left at the iterate, H has explained the rest.
 CLOSE = 0.05  # Of a variable's size. Closer to a bound, little can hide, so more evidence is asked.
 BLOCKED = 0.3  # The share of failed probes from which a failed centre is no accident.
 AVOID = 3.0  # Shortens a direction in which all probes failed to a third.

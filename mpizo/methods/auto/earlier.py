@@ -6,6 +6,7 @@ The run keeps its point, its widths and any final check, and surveys around that
 import numpy as np
 
 from mpizo.basics.arrays import State
+from mpizo.methods.auto import constants as c
 from mpizo.methods.auto.algebra import norm
 from mpizo.methods.auto.blocks import Blocks
 
@@ -28,5 +29,9 @@ def upgrade(old: State, version: int, fresh: State, blocks: Blocks) -> State:
     new["agent.auto.survey.size"] = np.maximum(
         fresh["agent.auto.survey.size"], np.abs(blocks.split(x))
     )
-    new["agent.auto.model.L"] = blocks.split(widths, 1)[..., None] * np.eye(blocks.shape[1])
+    # Beside a bound, their widths tell how much room was left, and not the variable's scale.
+    x, widths = blocks.split(x), blocks.split(widths, 1)
+    cramped = np.minimum(x - blocks.lower, blocks.upper - x) < c.WIDE * widths
+    widths = np.maximum(widths, cramped * norm(fresh["agent.auto.model.L"]))
+    new["agent.auto.model.L"] = widths[..., None] * np.eye(blocks.shape[1])
     return old | new
