@@ -10,7 +10,7 @@ LEAST_WIDTH = 1e-11  # Of a variable's value, to stay clear of its rounding.
 LEAST_AXIS = 1e-7  # The shortest axis of the probes' ellipsoid over the longest, likewise.
 LEAST_START = 1e-100  # A smaller start counts as 0, since widths are squared.
 MOST_FULL = 32  # Variables. An exact covariance then takes 3 MB, and its time grows as d^6.
-MATRIX_ENTRIES = 2**20  # In all blocks of H, so that a rank stays within 500 MB.
+MATRIX_ENTRIES = 2**20  # In all blocks of H, which keeps a rank to about 600 MB.
 
 # Evidence
 SIGNIFICANT = 3.0  # Standard errors, for tests that must seldom err.
