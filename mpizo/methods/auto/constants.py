@@ -34,7 +34,7 @@ OUTLIER = 300.0  # Times all that the run has gained. A smaller value may be a r
 MOST_GROUPS = 4  # Sharing out the pairs further would leave a step no noise to compare with.
 AGREE = 6.0  # The F-ratio below which agents agree. Less averages out as they take turns.
 RETEST = 48  # The most steps between those in which all query all pairs, to see if they do.
-SUSPICION = 0.5  # Of AGREE, for each short move that fails. The second one brings such a step.
+SUSPICION = 0.5  # Of AGREE, for each short move that fails, so that two bring a new test.
 SPLIT_GAIN = 1.5  # The age to which pairs are shared out, over the signal in units of noise.
 LAST_SPLIT = 150  # By this age few moves are left, and short steps only cost time.
 
