@@ -1,4 +1,4 @@
-"""Gossip of several arrays in one message."""
+"""Gossip of several arrays at once."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -8,6 +8,8 @@ import numpy as np
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Stateful
 from mpizo.network.base import Network
+
+_LONGEST = 2**17  # Numbers in a message. A rank keeps a buffer of that size for each neighbour.
 
 
 class Mixed(Stateful):
@@ -21,14 +23,17 @@ class Mixed(Stateful):
 def mix(
     network: Network, t: int, arrays: Sequence[Floats | Bools], parts: Sequence[Mixed] = ()
 ) -> list[Floats]:
-    """Return the mixed arrays, and average the parts' state in the same message."""
+    """Return the mixed arrays, and average the parts' state with them."""
     if network.outline.agents == 1:
         return [np.asarray(array, np.float64) for array in arrays]
     slots = [(part, name, False) for part in parts for name in part.averaged]
     slots += [(part, name, True) for part in parts for name in part.averaged_in_log]
     state = [np.log(getattr(p, name)) if log else getattr(p, name) for p, name, log in slots]
     m, end, blocks = len(network.local), 0, []
-    mixed = network.mix(t, np.concatenate([a.reshape(m, -1) for a in (*arrays, *state)], axis=1))
+    mixed = np.concatenate([a.reshape(m, -1) for a in (*arrays, *state)], axis=1, dtype=np.float64)
+    for first in range(0, mixed.shape[1], _LONGEST):
+        piece = mixed[:, first : first + _LONGEST]
+        piece[:] = network.mix(t, np.ascontiguousarray(piece))
     for array in (*arrays, *state):
         start, end = end, end + array.size // m
         blocks.append(mixed[:, start:end].copy().reshape(array.shape))

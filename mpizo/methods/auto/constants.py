@@ -7,7 +7,7 @@ Lengths are in probe radii unless a comment says otherwise.
 TINY = 1e-300  # Keeps a variance positive. Values are below 1e150, so their squares are finite.
 ROUNDING = 1e-14  # The relative error of a value that was computed with some care.
 LEAST_WIDTH = 1e-11  # Of a variable's value, to stay clear of its rounding.
-LEAST_AXIS = 1e-7  # The shortest axis of the probes' ellipsoid over the longest, likewise.
+MOST_ASPECT = 1e6  # A width over that with the other variables held. H's rounding is its square.
 LEAST_START = 1e-100  # A smaller start counts as 0, since widths are squared.
 MOST_FULL = 32  # Variables. An exact covariance then takes 3 MB, and its time grows as d^6.
 MATRIX_ENTRIES = 2**20  # In all blocks of H, which keeps a rank to about 600 MB.

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import diagonal, invert, norm, times, total
+from mpizo.methods.auto.algebra import diagonal, invert, norm, scaled, times, total
 
 
 class Ellipsoid:
@@ -40,18 +40,21 @@ def triangular(root: Floats) -> Floats:
     widths = norm(root)[..., None]
     unit = np.asarray(np.linalg.qr((root / widths).mT, "r")).mT
     unit = unit * np.where(diagonal(unit) < 0, -1, 1)[..., None, :]
-    diagonal(unit)[:] = np.maximum(diagonal(unit), c.LEAST_AXIS)
+    diagonal(unit)[:] = np.maximum(diagonal(unit), 0.1 / c.MOST_ASPECT)
     return np.asarray(widths * unit)
 
 
 def encode(L: Floats) -> list[Floats]:
-    """Return L in log-Cholesky form, in which even negative weights average to an ellipsoid."""
-    widths = norm(L)
-    unit = L / widths[..., None]
-    diagonal(unit)[:] = np.log(diagonal(unit))
-    return [np.log(widths), unit]
+    """Return L as a unit triangle and the logarithms of its columns' scales and of the widths.
+
+    Even negative weights average these to an ellipsoid. The triangle enters linearly, so the mean
+    of thin ellipsoids that lie in one valley lies in it too.
+    """
+    scales = diagonal(L)
+    return [L / scales[..., None, :], np.log(scales), np.log(norm(L))]
 
 
-def decode(log_widths: Floats, unit: Floats) -> Floats:
-    diagonal(unit)[:] = np.exp(diagonal(unit))
-    return np.asarray(unit * (np.exp(log_widths) / norm(unit))[..., None])
+def decode(unit: Floats, log_scales: Floats, log_widths: Floats) -> Floats:
+    """Return the L of a mix. Unlike ellipsoids can average to a far wider one, which is shrunk."""
+    L = unit * np.exp(log_scales)[..., None, :]
+    return scaled(L, (np.exp(log_widths) / norm(L)).min(axis=-1))

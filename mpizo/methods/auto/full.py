@@ -5,7 +5,7 @@ import numpy as np
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.methods.auto.algebra import diagonal, outer, scaled, times, total
 from mpizo.methods.auto.evidence import Design, Evidence
-from mpizo.methods.auto.model import JITTER, Model, inverse
+from mpizo.methods.auto.model import JITTER, Model, inverse, score
 from mpizo.methods.auto.variances import FITTED, NU, SLOPES, TAU_ODD, TERMS, Variances
 
 _BATCH_ENTRIES = 2**16  # Of the covariances that are worked on at once, to stay in the cache.
@@ -20,7 +20,6 @@ class Full(Model):
         self._h, self._entry = slice(2 * k + 1, p), np.zeros((k, k), int)
         self._entry[i, j] = self._entry[j, i] = np.arange(len(i))
         self._half = np.where(i == j, 0.5, 1.0)
-        self._on_diagonal = np.append(np.zeros(2 * k + 1), i == j)
         place = self._entry + self._h.start
         self._products = place[:, None] * p + place[None]  # Where P holds Cov(H_ik, H_jk).
         self.P, agents = np.zeros((*self.q.shape, p, p)), max(1, _BATCH_ENTRIES // p**2)
@@ -40,10 +39,13 @@ class Full(Model):
 
     def _begin(self, who: Bools, bend: Floats, own: Floats, common: Floats) -> None:
         i, j, q = self._i, self._j, 2 * self._k
-        both = np.stack([self._on_diagonal, np.arange(len(self._on_diagonal)) == q])
-        P = both.T @ common @ both
-        diagonal(P)[..., self._h] += np.where(i == j, own[..., i], bend[..., i] * bend[..., j] / 2)
-        self.P[who] += P
+        places = np.append(self._h.start + self._entry.diagonal(), q)
+        kinds = (places == q).astype(int)
+        shared = np.ix_(np.flatnonzero(who), np.arange(self.P.shape[1]), places, places)
+        self.P[shared] += common[..., kinds[:, None], kinds]
+        diagonal(self.P)[who, :, self._h] += np.where(
+            i == j, own[..., i], bend[..., i] * bend[..., j] / 2
+        )
 
     def shift(self, s: Floats) -> None:
         self._shift(s, self._jacobian(s))
@@ -89,28 +91,23 @@ class Full(Model):
         AP, AQ = A @ self.P, A[..., :k] @ q_rows + A * q_diagonal[..., None, :]
         AQ[..., :k] += A @ q_rows.mT
 
-        # The innovations' covariance has a term for each fitted variance, and one for P.
-        terms = np.zeros((*self.q.shape, TERMS, 2 * k, 2 * k))
-        diagonal(terms)[..., :FITTED, :k] = variances.of_pairs(
-            design.r, evidence.odd_count, odd=True
-        )
-        diagonal(terms)[..., :FITTED, k:] = variances.of_pairs(
-            design.r, evidence.even_count, odd=False
-        )
-        terms[..., NU, k:, k:] += variances.noise(evidence.centre_count)[..., None, None]
-        terms *= outer(seen, seen)[..., None, :, :]
-        terms[..., TAU_ODD, :, :] += AQ @ A.mT
-        terms[..., SLOPES, :, :] = AP @ A.mT
-        flat, shape = terms.reshape(*self.q.shape, TERMS, -1), terms[..., 0, :, :].shape
-        precision = inverse(np.add.reduce(terms, -3))
-        w = times(precision, e)
-        shown, due = (times(flat, a.reshape(*self.q.shape, -1)) for a in (outer(w, w), precision))
+        of_odd = variances.of_pairs(design.r, evidence.odd_count, odd=True)
+        of_even = variances.of_pairs(design.r, evidence.even_count, odd=False)
+        noise, even = np.concatenate([of_odd, of_even], axis=-1) * seen[..., None, :], seen.copy()
+        even[..., :k] = False
+        centre = scaled(outer(even, even), variances.noise(evidence.centre_count))
+        terms = [(SLOPES, AP @ A.mT), (TAU_ODD, AQ @ A.mT), (NU, centre)]
+        shown, due = np.zeros((2, *self.q.shape, TERMS))
+        score(e, noise, terms, shown, due)
         factors = variances.fit(shown, due, seen[..., :k].sum(axis=-1, dtype=float))
-        precision = inverse(times(flat.mT, factors).reshape(shape))
+        S = sum((scaled(term, factors[..., place]) for place, term in terms), np.zeros(1))
+        diagonal(S)[:] += times(noise.mT, factors[..., :FITTED])
+        del A, terms, centre  # With thousands of simulated agents, this is the peak of memory.
 
         of_p, of_q = factors[..., SLOPES], factors[..., TAU_ODD]
-        AP = scaled(AP, of_p) + scaled(AQ, of_q)
-        gain = precision @ AP
+        AP *= of_p[..., None, None]
+        AP += scaled(AQ, of_q)
+        gain = inverse(S) @ AP
         update = times(gain.mT, e)
         self.g, self.b = self.g + update[..., :k], self.b + update[..., k : 2 * k]
         self.q, self.H = (

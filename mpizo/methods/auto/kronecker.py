@@ -4,7 +4,7 @@ That is kept in Kronecker form, as a matrix K with Var(u'Hu) = (u'Ku)^2. Memory 
 and a step's time as d^3.
 """
 
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,11 +13,8 @@ from mpizo.basics.state import Names
 from mpizo.methods.auto import constants as c
 from mpizo.methods.auto.algebra import clip, diagonal, invert, mean, outer, scaled, times, total
 from mpizo.methods.auto.evidence import Design, Evidence
-from mpizo.methods.auto.model import JITTER, Model, inverse
+from mpizo.methods.auto.model import JITTER, Model, Terms, inverse, score
 from mpizo.methods.auto.variances import BENDS, FITTED, NU, SLOPES, TAU_ODD, TERMS, Variances
-
-Terms: TypeAlias = list[tuple[int, Floats]]
-"""Parts of the innovations' covariance, each with the place of the factor that scales it."""
 
 
 class Kronecker(Model):
@@ -76,8 +73,8 @@ class Kronecker(Model):
         k, r, size = self._k, design.r, self._size()
         self.shift(s)
         odd, even = evidence.odd_count > 0, evidence.even_count > 0
-        U, V = design.V * odd[..., None], design.V * even[..., None]
-        A = np.concatenate([U, U * (r * r)[..., None]], axis=-1)
+        A = np.concatenate([design.V, design.V * (r * r)[..., None]], axis=-1) * odd[..., None]
+        V = design.V * even[..., None]
         Z = np.stack([total(V @ size * V) / 2, r**4 * even], axis=-1)
         # The pooled innovations and the agent's own excess over them go through the same gains.
         e_odd = np.stack([evidence.odd, evidence.own_odd]) * odd
@@ -88,8 +85,8 @@ class Kronecker(Model):
         change, drift = self._change(s, variances)
 
         shown, due = np.zeros((2, *self.q.shape, TERMS))
-        _score(e_odd[0], of_odd, self._odd_terms(A, s, change), shown, due)
-        _score(e_even[0], of_even, self._even_terms(V, Z, centre, change), shown, due)
+        score(e_odd[0], of_odd, self._odd_terms(A, s, change), shown, due)
+        score(e_even[0], of_even, self._even_terms(V, Z, centre, change), shown, due)
         factors = variances.fit(shown, due, odd.sum(axis=-1, dtype=float))
         change, drift = change * factors[..., TAU_ODD], drift * factors[..., TAU_ODD]
         self.P, self.T = scaled(self.P, factors[..., SLOPES]), scaled(self.T, factors[..., BENDS])
@@ -138,24 +135,24 @@ class Kronecker(Model):
         k, U, pull = self._k, A[..., : self._k], times(self.K, self.lever)
         reach = total(self.lever * pull)
         C, AP = _of_product(self.K, pull, reach), A @ self.P
-        S, secant = AP @ A.mT, U @ C @ U.mT
+        S = AP @ A.mT
         diagonal(S)[:] += noise
-        precision = inverse(S + secant)
-        w = times(precision, e)
+        w, learnt = _weigh(e, S, U @ C @ U.mT)
         update, slope = times(AP.mT, w), times(U.mT, w)
-        g, half = update[..., :k] + times(C, slope), outer(times(self.K, slope), pull / 2)
-        learnt = mean(total(precision * secant))
+        g, turn = update[..., :k] + times(C, slope), times(self.K, slope)
         self.K = self.K - scaled(outer(pull, pull), (1 - JITTER) * learnt / (reach + c.TINY))
 
         # Where the data are centred, g is independent of H. That place moves by the gain.
         gain = (inverse(S) @ AP).mT
         diagonal(self.P)[:] *= 1 + JITTER
-        P = self.P - gain @ AP
+        self.P -= gain @ AP
         moved = gain @ U
+        del S, AP, gain  # This is the peak of a run's memory.
         share = clip(mean(diagonal(moved[..., :k, :])), 0, 1)
         diagonal(moved[..., :k, :])[:] -= share[..., None]
-        P += scaled(moved @ C @ moved.mT, 1 - learnt)
-        self.P, self.lever = (P + P.mT) / 2, self.lever * (1 - share)[..., None]
+        self.P += moved @ scaled(C, 1 - learnt) @ moved.mT
+        self.P, self.lever = (self.P + self.P.mT) / 2, self.lever * (1 - share)[..., None]
+        half = outer(turn, pull / 2)
         return g, update[..., k:], half + half.mT
 
     def _take_even(
@@ -184,6 +181,12 @@ def _of_product(K: Floats, pull: Floats, reach: Floats) -> Floats:
     return (scaled(K, reach) + outer(pull, pull)) / 2
 
 
+def _weigh(e: Floats, S: Floats, secant: Floats) -> tuple[Floats, Floats]:
+    """Return the innovations over their covariance S + `secant`, and the share of the latter."""
+    precision = inverse(S + secant)
+    return times(precision, e), mean(total(precision * secant))
+
+
 def _widened(K: Floats, variance: Floats) -> Floats:
     """Return the Kronecker factor after a random change of this `variance` in each u'Hu."""
     level = mean(diagonal(K))
@@ -191,16 +194,3 @@ def _widened(K: Floats, variance: Floats) -> Floats:
     K = scaled(K, level / size)
     diagonal(K)[:] += (variance / size)[..., None]
     return K
-
-
-def _score(e: Floats, noise: Floats, terms: Terms, shown: Floats, due: Floats) -> None:
-    """Add up what `Variances.fit` needs, for innovations with this `noise` and further `terms`."""
-    S = sum((term for _, term in terms[1:]), terms[0][1])
-    diagonal(S)[:] += noise.sum(axis=-2)
-    precision = inverse(S)
-    w = times(precision, e)
-    shown[..., :FITTED] += times(noise * w[..., None, :], w)
-    due[..., :FITTED] += times(noise, diagonal(precision))
-    for place, term in terms:
-        shown[..., place] += total(w * times(term, w))
-        due[..., place] += total(total(precision * term))

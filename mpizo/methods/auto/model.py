@@ -9,7 +9,7 @@ The subclasses differ only in the form in which they keep the covariance of H.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -20,9 +20,12 @@ from mpizo.methods.auto.algebra import diagonal, invert, mean, scaled, times, to
 from mpizo.methods.auto.consensus import Mixed
 from mpizo.methods.auto.ellipsoid import Ellipsoid
 from mpizo.methods.auto.evidence import Design, Evidence, Values
-from mpizo.methods.auto.variances import GAMMA, KAPPA, TAU_ODD, Variances
+from mpizo.methods.auto.variances import FITTED, GAMMA, KAPPA, TAU_ODD, Variances
 
 JITTER = 1e-10  # A relative addition to a diagonal. It outweighs rounding where values are exact.
+
+Terms: TypeAlias = list[tuple[int, Floats]]
+"""Parts of the innovations' covariance, each with the place of the factor that scales it."""
 
 
 @dataclass(eq=False, repr=False)
@@ -232,3 +235,16 @@ def inverse(S: Floats) -> Floats:
     entries = diagonal(S)
     entries[:] = np.where(entries > 0, entries * (1 + JITTER) + c.TINY, 1)
     return invert(S)
+
+
+def score(e: Floats, noise: Floats, terms: Terms, shown: Floats, due: Floats) -> None:
+    """Add up what `Variances.fit` needs, for innovations with this `noise` and further `terms`."""
+    S = sum((term for _, term in terms[1:]), terms[0][1])
+    diagonal(S)[:] += noise.sum(axis=-2)
+    precision = inverse(S)
+    w = times(precision, e)
+    shown[..., :FITTED] += times(noise * w[..., None, :], w)
+    due[..., :FITTED] += times(noise, diagonal(precision))
+    for place, term in terms:
+        shown[..., place] += total(w * times(term, w))
+        due[..., place] += total(total(precision * term))

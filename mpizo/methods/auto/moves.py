@@ -49,5 +49,11 @@ class Moves(Mixed):
         clear = np.fmax(gain - c.DECISIVE * noise, 0)
         self.pace, self.gained = self.pace / 2 + clear, self.gained + clear
         self.excess = np.fmax(self.excess - gain, 0)
+
+    def keep_best(self, noise: Floats) -> None:
+        """Make the anchor the best, unless it is higher by more than the `noise` explains.
+
+        Roughness is no excuse. It is part of the objective, and a steep wall can pass for it.
+        """
         worse = self.excess > c.SIGNIFICANT * noise
         self.best = np.where(worse[..., None], self.best, self.anchor)

@@ -66,7 +66,7 @@ class Radius:
 
         # Narrowing along whitened directions keeps a thin ellipsoid inside its valley.
         widths = norm(L)
-        excess = np.sqrt(clip((widths / most) ** 2 - 1, 0, 1 / c.LEAST_AXIS)) / widths
+        excess = np.sqrt(clip((widths / most) ** 2 - 1, 0, c.MOST_ASPECT)) / widths
         avoid = (
             c.AVOID
             * (
@@ -127,7 +127,11 @@ class Radius:
             np.abs(x) * (ellipsoid.expand_slope(estimate.g) ** 2 > c.SIGNIFICANT**2 * doubts)
         )
         clarity = mean(curvature.values) / mean(curvature.errors) / c.SIGNIFICANT
-        most = clip(clarity, *c.CAPS)[..., None] * survey.size / self._directions.peak
+        # Travel earns only the least cap. With more, a walk along a flat valley would feed itself.
+        most = np.maximum(
+            clip(clarity, *c.CAPS)[..., None] * survey.size, c.CAPS[0] * survey.reached
+        )
+        most = np.minimum(most / self._directions.peak, c.MOST_ASPECT / norm(ellipsoid.inverse.mT))
         least = c.LEAST_WIDTH * (np.abs(x) + survey.first)
         if blocks.integer.any():
             space, flat = blocks.space, blocks.join(x)

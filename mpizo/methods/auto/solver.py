@@ -97,9 +97,10 @@ class AutoSolver(Solver):
         hoped = model.rise(moves.base - design.anchor) - model.rise(self._x - design.anchor)
         gain = np.where(moved, hoped - evidence.rise, 0)
 
-        def error() -> Floats:
-            variance = variances.of_rise(evidence.centre_count, norm(design.s))
-            return np.asarray(np.sqrt(variance) + c.ROUNDING * np.abs(evidence.value))
+        def error(*, rough: bool = True) -> Floats:
+            noise, roughness = variances.of_rise(evidence.centre_count, norm(design.s))
+            rounding = c.ROUNDING * np.abs(evidence.value)
+            return np.asarray(np.sqrt(noise + rough * roughness) + rounding)
 
         self.noise.measure(
             evidence.leads,
@@ -112,6 +113,7 @@ class AutoSolver(Solver):
         moves.judge(foreseen, rise, noise, evidence.blocked)
         self.probes.suspect(moves.rejected & (moves.stride < 1))
         moves.record(self._x, design.centre, gain, noise)
+        moves.keep_best(error(rough=False))
         self.probes.settle(evidence, ~moves.rejected, rise)
 
     def _learn(self, design: Design, evidence: Evidence) -> None:

@@ -21,11 +21,12 @@ class Survey(Mixed):
         active: above a half while the survey lasts.
         steps: how many it has taken.
         size: each variable's scale, which limits probes that meet no curvature.
+        reached: the same, or how large the variable has since become, if that is more.
         silent, loud: the largest width that showed no effect, and the least that was too large.
     """
 
-    per_agent = ("active", "steps", "size", "silent", "loud")
-    averaged, averaged_in_log = ("active",), ("size",)
+    per_agent = ("active", "steps", "size", "reached", "silent", "loud")
+    averaged, averaged_in_log = ("active",), ("size", "reached")
 
     def __init__(self, space: Blocks, m: int) -> None:
         span, start = space.ceiling - space.floor, np.abs(space.start)
@@ -43,11 +44,8 @@ class Survey(Mixed):
         self._widest = np.maximum(np.where(ranged, span / 4, usual), self.first)
         self._usual = np.minimum(usual, self._widest)
         size = np.maximum(np.where(ranged, np.maximum(size, span / 2), size), self.first)
-        self.active, self.steps, self.size = (
-            np.ones((m, 1)),
-            np.zeros((m, 1)),
-            np.tile(size, (m, 1, 1)),
-        )
+        self.active, self.steps = np.ones((m, 1)), np.zeros((m, 1))
+        self.size, self.reached = np.tile(size, (2, m, 1, 1))
         self.silent, self.loud = 0 * self.size, np.inf * self.size
 
     @property
@@ -99,11 +97,11 @@ class Survey(Mixed):
         self.size = np.where(rows & ~again[..., None], np.maximum(self.size, 2 * widths), self.size)
         return np.where(evidence.blocked[..., None], widths, new)
 
-    def grow(self, reached: Floats) -> None:
-        """Take in the sizes that variables have `reached` along clear slopes.
+    def grow(self, sizes: Floats) -> None:
+        """Take in the `sizes` that variables have reached along clear slopes.
 
         One with no effect thus cannot run away. Those of unknown scale keep up with each other.
         """
-        size = np.maximum(self.size, reached)
+        size = np.maximum(np.maximum(self.size, self.reached), sizes)
         growth = (size / self.first * ~self._known).max(axis=(1, 2), keepdims=True)
-        self.size = np.maximum(size, c.KEEP_UP * growth * self.first * ~self._known)
+        self.reached = np.maximum(size, c.KEEP_UP * growth * self.first * ~self._known)

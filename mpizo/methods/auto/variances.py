@@ -88,10 +88,14 @@ class Variances(Mixed):
         """Return the variance of a mean of `count` values that no radius would lessen."""
         return np.asarray(self.fitted[..., NU] / np.maximum(count, 1) + self.fitted[..., OMEGA])
 
-    def of_rise(self, count: Floats, length: Floats) -> Floats:
-        """Return the variance of the change over a move, with `count` values at each end."""
-        ends = 2 * self.noise(count)
-        return np.asarray(mean(ends + self.fitted[..., GAMMA] * length * length)[:, None])
+    def of_rise(self, count: Floats, length: Floats) -> tuple[Floats, Floats]:
+        """Return the variances from noise and from roughness in the change over a move.
+
+        There are `count` values at each of its ends.
+        """
+        ends = 2 * self.fitted[..., NU] / np.maximum(count, 1)
+        noise = mean(ends + self.fitted[..., GAMMA] * length * length)
+        return noise[:, None], 2 * mean(self.fitted[..., OMEGA])[:, None]
 
     def fit(self, shown: Floats, due: Floats, values: Floats) -> Floats:
         """Make a damped minorise-maximise step on the likelihood, and return each term's factor.

@@ -7,6 +7,7 @@ import pytest
 
 import mpizo
 from mpizo.methods.auto.solver import AutoSolver
+from mpizo.methods.auto.variances import OMEGA
 
 NOISE = mpizo.Noise("gaussian", 0.2)
 
@@ -50,6 +51,21 @@ def test_a_last_iterate_that_is_worse_gives_way_to_an_earlier_one(monkeypatch):
     monkeypatch.setattr(AutoSolver, "verify", lambda auto, t, x, n: verify(auto, t, x + 2, n))
     result = solve()
     np.testing.assert_allclose(result.x, [1, -2], atol=0.3)
+    assert "earlier" in result.message
+
+
+def test_a_climb_that_passed_for_roughness_does_not_displace_the_best_point(monkeypatch):
+    step = AutoSolver.step
+
+    def climb(auto, t, g):
+        if t < 30:
+            return step(auto, t, g)
+        auto.variances.fitted[..., OMEGA] = 1e6
+        return 0 * step(auto, t, g) - 0.2
+
+    monkeypatch.setattr(AutoSolver, "step", climb)
+    result = solve(agents=1)
+    assert bowl(result.x) < 8
     assert "earlier" in result.message
 
 

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpizo
+from mpizo.methods.auto import consensus
 from mpizo.methods.auto.solver import AutoSolver
 from mpizo.network.base import Network
 
@@ -89,6 +90,12 @@ def test_every_agent_has_a_good_answer_of_its_own(options):
 def test_a_64_ring_is_as_good_as_the_complete_graph():
     ring, complete = (solve(sites(64), graph=graph, budget=300) for graph in ("ring", "complete"))
     assert bowl(ring.x) < 2 * bowl(complete.x)
+
+
+def test_a_message_that_is_sent_in_pieces_gives_the_same_bits(monkeypatch):
+    whole = solve(sites(5), rounds=2, drop=0.2, budget=200)
+    monkeypatch.setattr(consensus, "_LONGEST", 7)
+    np.testing.assert_array_equal(solve(sites(5), rounds=2, drop=0.2, budget=200).x, whole.x)
 
 
 def test_agents_that_agree_share_out_the_pairs_and_others_do_not():

@@ -215,3 +215,12 @@ def test_a_minimum_between_a_bound_and_the_first_probes_is_found(bend):
     least = scipy.optimize.minimize_scalar(f, bounds=(0, 1)).fun
     for result in runs(additive(f, 0.3), [3, 3], 4, 400, bounds=(0, None)):
         assert f(result.x) - 2 * least < 0.04
+
+
+def test_a_long_run_stays_in_a_valley_that_is_flat_in_all_directions_but_one():
+    def misfit(x):  # Only one combination of the variables can be told from the data.
+        return 8 + 1e4 * (x @ np.arange(1, 6) - 3) ** 2
+
+    for result in runs(relative(misfit), [10] * 5, 4, 2000, seeds=2):
+        assert misfit(result.x) < 8.001
+        assert np.abs(result.x).max() < 1e5

@@ -87,6 +87,17 @@ def test_any_weights_average_ellipsoids_to_an_ellipsoid(seed, d, weight):
 
 
 @examples
+@given(st.integers(0, 10**6), st.integers(2, 6))
+def test_thin_ellipsoids_in_one_valley_average_to_one_that_lies_in_it(seed, d):
+    rng = np.random.default_rng(seed)
+    across = rng.uniform(1, 2, d)
+    squeeze = np.eye(d) - (1 - 1e-5) * np.outer(across, across) / (across @ across)
+    L = ellipsoid.triangular(squeeze @ (np.eye(d) + 0.1 * rng.normal(size=(2, d, d))))
+    mixed = ellipsoid.decode(*(part.mean(axis=0) for part in ellipsoid.encode(L)))
+    assert np.linalg.norm(across @ mixed) < 1.5 * np.linalg.norm(across @ L, axis=1).max()
+
+
+@examples
 @given(st.integers(0, 10**6), st.integers(1, 6), st.booleans())
 def test_the_step_matches_scipy_in_a_box_or_in_the_trust_region(seed, d, boxed):
     rng = np.random.default_rng(seed)
