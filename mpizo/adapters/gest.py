@@ -1,6 +1,8 @@
 """A generator of the gest-api standard, which libEnsemble and other drivers take."""
 
 import math
+import sys
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -23,6 +25,10 @@ except ImportError as error:
     raise ImportError("The generator needs gest-api: pip install 'mpizo[gest]'.") from error
 
 _FROM_VOCS = ("bounds", "integrality", "maximize")
+_UNDECLARED = (
+    "libEnsemble passes on only the keys that the VOCS declares, and each point has a seed. Add "
+    "constants={'seed': 0} to the VOCS."
+)
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
@@ -33,7 +39,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         x0: by default each variable's `default_value`, or else the middle of its range.
         exact: as the standard asks, `suggest(n)` raises if fewer than n points are ready. With
             False it returns those, which suits a driver that always asks for one number.
-        options: the other keywords of `Optimizer`. With `seeds`, each point has the key "seed".
+        options: the other keywords of `Optimizer`. With `seeds`, each point has the key "seed",
+            which the VOCS may declare as a constant.
     """
 
     returns_id = True
@@ -44,8 +51,13 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         super().__init__(vocs)
         for name in options.keys() & _FROM_VOCS:
             raise InputError(f"The VOCS decides {name}. Leave it out.")
-        if options.get("seeds") and "seed" in vocs.all_names:
-            raise InputError("With seeds, each point gets the key 'seed'. Rename it in the VOCS.")
+        if options.get("seeds") and "seed" not in vocs.constants:
+            if "seed" in vocs.all_names:
+                raise InputError(
+                    "With seeds, each point gets the key 'seed'. Rename it in the VOCS."
+                )
+            if "libensemble" in sys.modules:
+                warnings.warn(_UNDECLARED, stacklevel=2)
         self.vocs, self._exact = vocs, exact
         ranges = [_range(name, variable) for name, variable in vocs.variables.items()]
         self._integer = [isinstance(v, kinds.DiscreteVariable) for v in vocs.variables.values()]
@@ -59,7 +71,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         self._started: _Named | None = None
         self._unsent: list[dict[str, Any]] = []
         self._values: dict[int, float | None] = {}
-        self._next_id = 0
+        self._next_id, self._has_had_value = 0, False
 
     def _validate_vocs(self, vocs: kinds.VOCS) -> None:
         aims = list(vocs.objectives.values())
@@ -107,36 +119,49 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         points = []
         for k, row in enumerate(rows):
             cells = zip(self.vocs.variables, row.tolist(), self._integer, strict=True)
-            point = {name: int(x) if integer else x for name, x, integer in cells}
+            point = {name: int(x) if integer else x for name, x, integer in cells} | constants
             if self._options.get("seeds"):
                 point["seed"] = self._next_id if seeds is None else int(seeds[k])
-            points.append(point | constants | {"_id": self._next_id})
+            points.append(point | {"_id": self._next_id})
             self._values[self._next_id] = None
             self._next_id += 1
         return points
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Take evaluated points, in any order and grouping. NaN or None marks a failed one."""
+        """Take evaluated points, in any order and grouping. NaN or None marks a failed one.
+
+        A point with no `_id` was evaluated elsewhere, and is passed over.
+        """
         values, first_unsent = self._values.copy(), self._next_id - len(self._unsent)
         for result in results:
-            number = result.get("_id", -1)
+            if (number := result.get("_id")) is None:
+                continue
             if values.get(number, 0) is not None or number >= first_unsent:
                 raise InputError(
-                    f"No point with the _id {result.get('_id')} is waiting for a value. mpizo "
-                    "takes only the points that it suggested, each once and with its _id."
+                    f"No point with the _id {number} is waiting for a value. Give each point that "
+                    "mpizo suggested once, and any other point without an _id."
                 )
-            try:
-                value = result[self._objective]
-                values[number] = math.nan if value is None else float(value)
-            except (KeyError, TypeError, ValueError):
-                raise InputError(
-                    f"A result needs a number for {self._objective!r}; got {result!r:.200}."
-                ) from None
+            values[number] = self._value(result)
         self._values = values
         if values and None not in values.values():
             self._values = {}
             if not self.done:
                 self._optimizer.tell(np.array(list(values.values())))
+
+    def _value(self, result: dict[str, Any]) -> float:
+        # Drivers leave the objective out of a failed trial. In a first result that has no status
+        # either, a misspelt key is the likelier cause.
+        if result.get("_ignored") or (
+            self._objective not in result and (self._has_had_value or "_status" in result)
+        ):
+            return math.nan
+        try:
+            value, self._has_had_value = result[self._objective], True
+            return math.nan if value is None else float(value)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"A result needs a number for {self._objective!r}; got {result!r:.200}."
+            ) from None
 
     def finalize(self) -> None:
         """Stop the run, if it has not ended."""

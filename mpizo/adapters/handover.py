@@ -60,7 +60,7 @@ class Handover(Executor):
     def drop(self) -> None:
         """Let go of the folder and the thread, with no word to other ranks and no result."""
         # A run that is not paused may be waiting for a rank, perhaps for ever.
-        ends = self._alone or self._state is not None
+        ends = self._thread.is_alive() and (self._alone or self._state is not None)
         self._replies.put(None)
         if not isinstance(self._state, Result):
             self._state = InputError("A newer Optimizer has taken over this one's folder; use it.")

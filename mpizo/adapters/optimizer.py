@@ -1,5 +1,7 @@
 """Ask and tell."""
 
+import functools
+import os
 import time
 import warnings
 import weakref
@@ -30,6 +32,11 @@ _OUTDATED = (
     "These values are for points that an earlier version of mpizo chose, and cannot be used. The "
     "run goes on from its checkpoint: call ask."
 )
+_BOUND = (
+    "This Optimizer has a checkpoint folder or several ranks, so it cannot be pickled, or used in "
+    "a process that was forked from its own. Make a new one there: with the same checkpoint folder "
+    "it continues the run."
+)
 _in_folder: "weakref.WeakValueDictionary[Path, Handover]" = weakref.WeakValueDictionary()
 
 
@@ -38,7 +45,8 @@ class Optimizer:
 
     It takes the keywords of `minimize` but for `vectorized`, `workers` and `timeout`. With a
     `checkpoint` folder the process may end at any time: the same call then continues the run, and
-    takes the values for points that the earlier process asked for.
+    takes the values for points that the earlier process asked for. Without one, a lone agent's
+    run can be pickled, copied or forked.
 
     >>> optimizer = Optimizer([0], budget=200, seed=0)
     >>> while not optimizer.done:
@@ -63,11 +71,52 @@ class Optimizer:
         # As when a notebook's cell runs again: the old one lives on until the new one is made.
         if key and (earlier := _in_folder.pop(key, None)):
             earlier.drop()
-        self._run = Handover(replace(settings, log_queries=bool(key)), world)
-        weakref.finalize(self, self._run.drop)
+        # A thread cannot be copied, so a copy repeats the run from the seed and the told values.
+        self._told: list[Floats] | None = None
+        if not key and world.processes == 1:
+            seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
+            self._told, settings = [], replace(settings, seed=seed)
+        self._settings = replace(settings, log_queries=bool(key))
+        self._result: Result | None = None
+        self._start(self._settings, world)
         if key:
-            _in_folder[key] = self._run
-        self._run.wait()
+            _in_folder[key] = self._handover
+        self._wait()
+
+    def _start(self, settings: Settings, world: World) -> None:
+        self._handover, self._pid = Handover(settings, world), os.getpid()
+        weakref.finalize(self, self._handover.drop)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._told is None and self._result is None:
+            raise InputError(_BOUND)
+        return vars(self) | {"_handover": None, "_pid": None, "_told": list(self._told or ())}
+
+    def _wait(self) -> list[Query] | Result:
+        """Return the queries that the run waits for, or its result."""
+        if self._result is None:
+            if self._pid != os.getpid():
+                self._repeat()
+            if isinstance(state := self._handover.wait(), list):
+                return state
+            self._result = state
+        return self._result
+
+    def _repeat(self) -> None:
+        """Bring a new run to where the one in the original process stood."""
+        if self._told is None:
+            raise InputError(_BOUND)
+        callback, repeating = self._settings.callback, True
+
+        @functools.wraps(callback or print)  # Its signature says what it is to be given.
+        def later(*arguments: Any, **keywords: Any) -> object:
+            return None if repeating or callback is None else callback(*arguments, **keywords)
+
+        self._start(replace(self._settings, callback=callback and later), World(1))
+        for values in self._told:
+            if isinstance(self._handover.wait(), list):
+                self._handover.answer([Reply(value, 0) for value in values.tolist()])
+        repeating = False
 
     def _prepare(self, settings: Settings, comm: Any) -> tuple[Settings, World]:
         return settings, join_world(comm)
@@ -75,7 +124,7 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether the run has ended, so that `result` is ready."""
-        return isinstance(self._run.wait(), Result)
+        return isinstance(self._wait(), Result)
 
     @property
     def seeds(self) -> Ints | None:
@@ -108,7 +157,7 @@ class Optimizer:
                 "No points are waiting for values; these may have been told already. Call ask."
             )
         try:
-            told = as_values(values, len(queries), vectorized=True).tolist()
+            told = as_values(values, len(queries), vectorized=True)
         except InputError:
             raise InputError(
                 f"tell needs {len(queries)} real numbers, one for each point of ask, with NaN for "
@@ -116,11 +165,14 @@ class Optimizer:
             ) from None
         seconds = (now - (self._asked_at or now)) / len(queries)
         self._asked_at = None
-        self._run.answer([Reply(value, seconds) for value in told])
+        if self._told is not None:
+            self._told.append(told)
+        self._handover.answer([Reply(value, seconds) for value in told.tolist()])
+        self._wait()
 
     def result(self) -> Result:
         """Return what `minimize` would have returned."""
-        if not isinstance(result := self._run.wait(), Result):
+        if not isinstance(result := self._wait(), Result):
             raise InputError(
                 "The run has not ended. Ask and tell until done, or call close to end it early."
             )
@@ -128,9 +180,11 @@ class Optimizer:
 
     def close(self) -> None:
         """Stop the run on all ranks, if it has not ended. The result then has status 75."""
-        self._run.stop()
+        if not self.done:
+            self._handover.stop()
+            self._wait()
 
     def _queries(self) -> list[Query]:
-        if isinstance(queries := self._run.wait(), Result):
+        if isinstance(queries := self._wait(), Result):
             raise InputError("The run has ended, so it needs no more values. Call result.")
         return queries

@@ -1,5 +1,6 @@
 """mpizo as a custom method of `scipy.optimize.minimize`."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -41,9 +42,13 @@ def scipy_method(
             "mpizo cannot honour constraints. Give bounds, or a convex set as "
             "options={'domain': ...}."
         )
+    for name in sorted(options.keys() & {"maxfev", "maxfun"}):
+        most = options.pop(name)
+        options["budget"] = min(options.get("budget", most), most)
     if "budget" not in options:
         raise InputError("Give the most calls of the objective as options={'budget': ...}.")
-    require_known(options)
+    shown = options.pop("disp", False)
+    _drop_unknown(options)
 
     def report(intermediate_result: object) -> object:
         assert callback is not None
@@ -51,7 +56,22 @@ def scipy_method(
 
     whole = callback is not None and wants_intermediate_result(callback)
     f = partial(_with_arguments, fun, args) if args else fun
-    return _for_scipy(minimize(f, x0, callback=report if whole else callback, **options))
+    result = minimize(f, x0, callback=report if whole else callback, **options)
+    if shown:
+        print(result.message)
+    return _for_scipy(result)
+
+
+def _drop_unknown(options: dict[str, Any]) -> None:
+    """SciPy asks a custom method to accept any option, and its own methods warn of unknown ones."""
+    from scipy.optimize import OptimizeWarning
+
+    for name in list(options):
+        try:
+            require_known([name])
+        except InputError as error:
+            del options[name]
+            warnings.warn(f"mpizo ignores {name}. {error}", OptimizeWarning, stacklevel=4)
 
 
 def _for_scipy(record: object) -> "OptimizeResult":

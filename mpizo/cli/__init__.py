@@ -14,6 +14,7 @@ _COMMANDS = {
     "run": "Minimise an objective, with one agent on each MPI rank.",
     "graph": "Describe a network and how well it mixes.",
     "report": "Write an HTML page for one run or several.",
+    "script": "Print the batch script for Slurm or PBS.",
     "study": "Test the paper's claims by experiment.",
 }
 

@@ -54,13 +54,52 @@ def test_unusable_results_are_refused_and_change_nothing():
     generator = Generator(vocs(), **KERNEL)
     generator.ingest([generator.suggest(1)[0] | {"y": 1}])
     good, bad = (point | {"y": 1} for point in generator.suggest(2))
-    foreign = {"a": 0, "b": 0, "y": 1}
-    for result in (foreign, good, *(bad | {"_id": n} for n in (0, 3, 99)), bad | {"y": "high"}):
+    for result in (good, *(bad | {"_id": n} for n in (0, 3, 99)), bad | {"y": "high"}):
         with pytest.raises(ValueError, match=r"_id|needs a number"):
             generator.ingest([good, result])
     generator.ingest([good, bad, generator.suggest(1)[0] | {"y": 1}])
     generator.finalize()
     assert (generator.result().nit, generator.result().status) == (1, 75)
+
+
+def finish(generator, spoil=lambda result: result):
+    while not generator.done:
+        generator.ingest([spoil(p | {"y": p["a"] ** 2 + p["b"]}) for p in generator.suggest()])
+    return generator.result()
+
+
+def test_points_from_elsewhere_are_passed_over():
+    generator = Generator(vocs(), **KERNEL)
+    generator.ingest([{"a": 0, "b": 0, "y": -9}, {"a": 1, "b": 0, "y": -9, "_id": None}])
+    assert_same(finish(generator), finish(Generator(vocs(), **KERNEL)))
+
+
+@pytest.mark.parametrize(
+    ("number", "trial"),
+    [(0, {"_status": "FAILED"}), (5, {}), (5, {"y": 0, "_ignored": True})],
+)
+def test_a_failed_trial_is_one_failed_query(number, trial):
+    def spoil(result):
+        return trial | {"_id": number} if result["_id"] == number else result
+
+    result = finish(Generator(vocs(), **KERNEL), spoil)
+    assert (result.success, result.failures) == (True, 1)
+
+
+def test_a_misspelt_objective_is_refused_at_once():
+    generator = Generator(vocs(), **KERNEL)
+    with pytest.raises(ValueError, match="needs a number for 'y'"):
+        generator.ingest([point | {"Y": 1} for point in generator.suggest()])
+
+
+def test_a_seed_that_the_vocs_declares_is_the_points_own(monkeypatch):
+    generator = Generator(vocs(constants={"seed": 0}), seeds="fresh", **KERNEL)
+    seeds = []
+    finish(generator, lambda result: seeds.append(result["seed"]) or result)
+    assert len(set(seeds)) == KERNEL["budget"]
+    monkeypatch.setitem(sys.modules, "libensemble", None)
+    with pytest.warns(UserWarning, match="constants="):
+        Generator(vocs(), seeds="fresh", **KERNEL)
 
 
 @pytest.mark.parametrize(

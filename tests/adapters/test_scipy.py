@@ -26,6 +26,13 @@ def test_it_makes_the_run_of_minimize_with_args_and_bounds(bounds):
     assert_same(mpizo.Result(**result), expected)
 
 
+def test_options_of_other_methods_are_honoured_or_ignored_with_a_warning(capsys):
+    with pytest.warns(optimize.OptimizeWarning, match="ignores xatol"):
+        result = run({"maxfev": 400, "seed": 0, "disp": True, "xatol": 1e-3})
+    assert result.x.tolist() == run().x.tolist()
+    assert capsys.readouterr().out == result.message + "\n"
+
+
 def test_tol_ends_the_run():
     result = run(OPTIONS | {"method": Checking()}, tol=1e-3)
     assert result.success
@@ -54,7 +61,6 @@ def test_both_kinds_of_callback():
         ({"jac": lambda x: x}, "jac"),
         ({"hess": optimize.BFGS()}, "hess"),
         ({"options": {"maxiter": 5}}, "budget"),
-        ({"options": OPTIONS | {"maxiter": 5}}, "Unknown option 'maxiter'"),
     ],
 )
 def test_what_it_cannot_honour_is_refused(keywords, words):

@@ -267,3 +267,33 @@ def test_the_default_launcher_is_the_mpiexec_beside_python(scheduler, name):
     done = getattr(scheduler, name)(**PBS_JOB, MPIZO_PYTHON=str(python))
     assert done.stdout.startswith(f"-n 2 {python} -m mpizo.run ")
     assert "--resume" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("select", "given", "variables", "workers_and_threads"),
+    [
+        ("1:ncpus=16:mpiprocs=16", 16, {}, "1 1"),
+        ("2:ncpus=16:mpiprocs=4", 16, {}, "4 1"),
+        ("1:ncpus=16:mpiprocs=2", 16, {"MPIZO_WORKERS": "2"}, "2 4"),
+        ("1:ncpus=16:mpiprocs=2", 16, {"OMP_NUM_THREADS": "2"}, "4 2"),
+        ("1:ncpus=16:mpiprocs=2:ompthreads=8", 8, {}, "1 8"),
+        ("1:ncpus=16:mpiprocs=4:ompthreads=1", 1, {}, "4 1"),
+        ("1:ncpus=32:mpiprocs=2+3:ncp\n\tus=8:mpiprocs=4", 32, {}, "2 1"),
+    ],
+)
+def test_under_pbs_ranks_workers_and_threads_fill_the_cores(
+    scheduler, select, given, variables, workers_and_threads
+):
+    lines = f"    Resource_List.walltime = 04:00:00\n    schedselect = {select}\n    project = a"
+    scheduler.program("qstat", f"echo '{lines}'")
+    settings = scheduler.pretend('printf %s "${MPIZO_WORKERS:-1} $OMP_NUM_THREADS"; exit 2')
+    settings |= {"MPIZO_JOB": "job.toml", "MPIZO_OUT": "out"}
+    settings |= {"NCPUS": str(given), "OMP_NUM_THREADS": str(given)} | variables
+    assert scheduler.pbs(**settings).stdout == workers_and_threads
+
+
+@pytest.mark.parametrize("name", ["slurm", "pbs"])
+def test_the_command_prints_each_script(name):
+    command = [sys.executable, "-m", "mpizo", "script", name]
+    printed = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
+    assert printed == (ROOT / "launch" / f"{name}.sh").read_text()
