@@ -55,7 +55,7 @@ def try_out(
             seeds = (query_seed(seed, agent, count) if trial.seeded else None for count in _SEEDS)
             _call(trial, executor, [Query(i, 0, 0, 0, start, own) for own in seeds], stop)
             trial.facts = _files(f) if isinstance(f, Command) else {}
-            trial.facts |= {"warning": "\n".join(notes)} if notes and not agent else {}
+            trial.facts |= {"warning": "\n".join(notes())} if notes() and not agent else {}
             trials.append(trial)
     return trials
 

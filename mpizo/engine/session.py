@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from mpizo.basics.arrays import State
 from mpizo.basics.files import cannot_write
@@ -28,6 +29,8 @@ from mpizo.oracle.values import Objective, own_arithmetic
 from mpizo.result import FAILED, Outcome
 from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
 from mpizo.storage.queries import QueryLog
+
+_MOST_NOTES = 5  # From the workers of all ranks.
 
 
 class Session:
@@ -56,6 +59,7 @@ class Session:
         self._found: Checkpoint | None = None
         self._problem: dict[str, str] = {}
         self._notes: list[str] = []
+        self._workers_notes: Callable[[], list[str]] = list
         self._write_fault = ""
         shared = world.share(world.on_leader(lambda: self._prepare(everyone)))
         assert shared is not None
@@ -189,6 +193,8 @@ class Session:
                 and not self.resumed
             ):
                 self._store.discard()  # It holds no work, and would refuse a mended set-up.
+            late = world.gather(self._workers_notes())
+            self._notes += list(dict.fromkeys(chain.from_iterable(late)))[:_MOST_NOTES]
             if self._write_fault:
                 oracle.fail(self._write_fault)
             return conclude(supervisor, solver, context, world, self._topology, self._notes)
@@ -207,10 +213,9 @@ class Session:
         if settings.workers not in (None, 1) or settings.timeout is not None:
             from mpizo.workers import start_workers
 
-            executor, notes = stack.enter_context(
+            executor, self._workers_notes = stack.enter_context(
                 start_workers(objectives, settings.workers, settings.timeout, vectorized, world)
             )
-            self._notes += notes
         elif log.folder is None and caller is None:
             return None
         return Calls(executor, None if log.folder is None else log, vectorized)

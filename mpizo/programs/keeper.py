@@ -49,7 +49,7 @@ class _Keeper:
         for number in (*JOB_SIGNALS, signal.SIGCHLD, signal.SIGHUP):
             signal.signal(number, lambda number, frame: None)
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
-        _adopt_orphans()
+        adopt_orphans()
 
     def run(self, words: list[str], folder: str, limit: float, kept: int) -> dict[str, object]:
         """Run one program to its end, and return the fields of `process.Ending`."""
@@ -64,7 +64,7 @@ class _Keeper:
             try:
                 status, signalled = self._follow(pid, tails, limit)
             finally:
-                _end_all(pid)
+                end_all(pid)
             printed = {"out": bytes(out.data), "err": bytes(err.data)}
             return {"status": status, "signalled": signalled, **printed}
         finally:
@@ -116,7 +116,7 @@ class _Keeper:
         return status, signalled
 
 
-def _adopt_orphans() -> None:
+def adopt_orphans() -> None:
     """Become the parent of descendants that lose theirs, so that none can slip away."""
     if sys.platform == "linux":
         try:
@@ -126,7 +126,7 @@ def _adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
-def _end_all(group: int) -> None:
+def end_all(group: int) -> None:
     """Kill the program's process group, then the descendants that have left it."""
     _kill(-group)
     deadline, nap = time.monotonic() + 5, 0.0005  # A process stuck in I/O may never go.

@@ -1,6 +1,6 @@
 """Queries side by side: programs from threads, Python objectives in processes or a user's map."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +9,8 @@ from mpizo.network.startup import cores
 from mpizo.network.world import World
 from mpizo.oracle.calls import Executor, Inline
 from mpizo.oracle.values import External, Objective
-from mpizo.workers.pool import Mapped, Pool
+from mpizo.workers.mapped import Mapped
+from mpizo.workers.pool import Pool
 from mpizo.workers.process import Processes
 
 
@@ -20,12 +21,16 @@ def start_workers(
     timeout: float | None,
     vectorized: bool,
     world: World,
-) -> Iterator[tuple[Executor, list[str]]]:
-    """Yield what makes this process's calls, and notes for the user. No worker outlives this."""
+) -> Iterator[tuple[Executor, Callable[[], list[str]]]]:
+    """Yield what makes this process's calls, and what returns the notes on those so far.
+
+    No worker outlives this.
+    """
     if callable(workers):
         if timeout is not None:
             raise InputError("timeout cannot end a query in your own map. Give workers a number.")
-        yield Mapped(workers, objectives, vectorized), []
+        with Mapped(workers, objectives, vectorized) as mapped:
+            yield mapped, list
         return
     if isinstance(workers, tuple):
         shares = list(workers[world.local.start : world.local.stop])
@@ -35,9 +40,9 @@ def start_workers(
         shares = [width] * len(objectives)
     if all(isinstance(f, External) for f in objectives):  # Programs keep their own time limits.
         with Pool(lambda i, *_: objectives[i], shares, width, vectorized) as pool:
-            yield pool if width > 1 else Inline(objectives, vectorized), []
+            yield pool if width > 1 else Inline(objectives, vectorized), list
     elif width == 1 and timeout is None:
-        yield Inline(objectives, vectorized), []
+        yield Inline(objectives, vectorized), list
     else:
         threads = max(1, len(cores()) // (world.on_host * width))
         with (
@@ -45,5 +50,5 @@ def start_workers(
             Pool(processes.objective, shares, width, vectorized) as pool,
         ):
             # Now, since all ranks can still refuse together.
-            processes.start(min(width, len(cores())))
-            yield pool, processes.notes(width)
+            processes.start(min(width, max(2, len(cores()))))
+            yield pool, processes.notes

@@ -1,13 +1,11 @@
 """Hand tasks to workers, and take their replies in the order of finishing."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 from queue import SimpleQueue
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
-from mpizo.errors import InputError
 from mpizo.oracle.calls import Executor, Query, Reply, perform
 from mpizo.oracle.values import Objective
 
@@ -71,39 +69,3 @@ class Pool(Executor):
             idle.append(worker)
             turns.append(task[0].i)
             yield task, future.result()
-
-
-class Mapped(Executor):
-    """A user's function like `map`, such as that of a process pool."""
-
-    width = 2**20
-
-    def __init__(
-        self,
-        mapper: Callable[..., Iterable[Any]],
-        objectives: Sequence[Objective],
-        vectorized: bool,
-    ) -> None:
-        self._map, self._objectives, self._vectorized = mapper, objectives, vectorized
-
-    def run(
-        self, tasks: Sequence[Task], abandoned: Callable[[], bool]
-    ) -> Iterator[tuple[Task, list[Reply]]]:
-        if abandoned():
-            return
-        items = [(self._objectives[task[0].i], task) for task in tasks]
-        returned = self._map(partial(_apply, self._vectorized), items)
-        results = iter(returned if isinstance(returned, Iterable) else ())
-        for task in tasks:
-            result = next(results, None)
-            if not (isinstance(result, tuple) and len(result) == 2 and result[0] == task[0][:3]):
-                raise InputError(
-                    "workers(function, items) must return function(item) for each item, in their "
-                    "order, as map does."
-                )
-            yield task, result[1]
-
-
-def _apply(vectorized: bool, item: tuple[Objective, Task]) -> tuple[object, list[Reply]]:
-    f, task = item
-    return task[0][:3], perform(f, task, vectorized)

@@ -5,9 +5,7 @@ started. Executors such as loky's lose every running task when one worker dies o
 only cloudpickle is borrowed.
 """
 
-import io
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -16,10 +14,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Pipe
-from types import FunctionType
 from typing import Any, Self
 
-import cloudpickle
 import numpy as np
 
 from mpizo.errors import InputError
@@ -27,22 +23,12 @@ from mpizo.network.startup import threads_are_chosen
 from mpizo.oracle.values import Objective, QueryError
 from mpizo.programs.environment import clean_environment
 from mpizo.workers import child
+from mpizo.workers.parcel import Parcel
+from mpizo.workers.sharing import Sharing
 
 _GLANCE_SECONDS = 0.05
 _PARTING_SECONDS = 1.0  # For the objective's exit handlers and buffered files.
-
-
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    random = False
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-            self.random = True
-        if isinstance(value, FunctionType | type):
-            module = sys.modules.get(value.__module__ or "")
-            if module and module.__name__ != "__main__" and not getattr(module, "__spec__", True):
-                cloudpickle.register_pickle_by_value(module)  # No import would find it.
-        return super().reducer_override(value)
+_ENDING_SECONDS = 10.0  # For what it has started to die, which is slow only if stuck in I/O.
 
 
 class Processes:
@@ -53,17 +39,10 @@ class Processes:
     ) -> None:
         """`threads` caps a worker's BLAS and OpenMP pools. `alone` says that this is no rank."""
         self._timeout, self._workers = timeout, dict[int, _Worker]()
-        pickler = _Pickler(data := io.BytesIO())
-        try:
-            pickler.dump(list(objectives))
-        except Exception as error:
-            raise InputError(
-                f"The objective cannot be sent to a worker process ({error}). Let it open files "
-                "and connections itself, or give workers a thread pool's map and no timeout."
-            ) from None
-        self._random = pickler.random
+        self._parcel, self._sharing = Parcel(objectives), Sharing()
         paths = [os.path.abspath(path) for path in sys.path]  # noqa: PTH100 (they need not be str)
-        self._greeting = (paths, sys.argv, alone, data.getvalue())
+        self._greeting = (paths, sys.argv, alone, self._parcel.data, self._parcel.modules)
+        self._changes: bytes | None = None
         self._environment = clean_environment(os.environ)
         if not threads_are_chosen():
             names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -81,29 +60,40 @@ class Processes:
                 worker.process.wait(max(0, deadline - time.monotonic()))
             worker.kill()
 
-    def notes(self, width: int) -> list[str]:
-        if not self._random or width == 1:
-            return []
-        return [
-            "The objective holds a random generator. Each worker has a copy of it, so they repeat "
-            "one another's noise. Set seeds, and draw from the seed that the objective is given."
-        ]
+    def notes(self) -> list[str]:
+        """Return why the workers may not give what one process would."""
+        return [*self._parcel.notes, *self._sharing.notes.values()]
 
     def start(self, count: int) -> None:
         """Start the first workers, and refuse objectives that they cannot load."""
         self._workers = {number: _Worker(self._environment) for number in range(count)}
-        for worker in self._workers.values():
-            worker.greet(self._greeting, bool)
+        first, rest = list(self._workers.values())[:2], list(self._workers.values())[2:]
+        fresh = [worker.greet((*self._greeting, None), bool) for worker in first]
+        self._changes = self._parcel.changes(fresh)
+        for worker in first:
+            worker.greet(self._changes, bool)
+        for worker in rest:
+            worker.greet((*self._greeting, self._changes), bool)
 
     def objective(self, i: int, number: int, abandoned: Callable[[], bool]) -> Objective:
-        """Return agent `i`'s objective as it runs in this worker, which is then ready."""
+        """Return objective `i` as it runs in this worker, which is then ready."""
         worker = self._workers.get(number)
         if worker is None or worker.process.poll() is not None:
             if worker is not None:
                 worker.kill()
             worker = self._workers[number] = _Worker(self._environment)
-            worker.greet(self._greeting, abandoned)
-        return partial(worker.call, i, self._timeout, abandoned)
+            worker.greet((*self._greeting, self._changes), abandoned)
+        return partial(self._call, i, number, abandoned)
+
+    def _call(self, i: int, number: int, abandoned: Callable[[], bool], *arguments: Any) -> Any:
+        with self._sharing.turn(abandoned):
+            reply = self._workers[number].exchange((i, arguments), self._timeout, abandoned)
+            returned, error, files, streams = reply
+            # An objective that is given a seed may well set a generator by it.
+            self._sharing.note(number, files, streams if len(arguments) == 1 else ())
+        if error is not None:
+            raise error
+        return returned
 
 
 class _Worker:
@@ -121,23 +111,17 @@ class _Worker:
                 start_new_session=True,
             )
 
-    def greet(self, greeting: object, abandoned: Callable[[], bool]) -> None:
+    def greet(self, greeting: object, abandoned: Callable[[], bool]) -> Any:
+        """Return the worker's reply, unless that is the text of some trouble."""
         try:
-            trouble = self._exchange(greeting, None, abandoned)
+            reply = self.exchange(greeting, None, abandoned)
         except QueryError as error:
-            trouble = "" if abandoned() else str(error)
-        if trouble:
-            raise InputError(f"A worker process could not load the objective: {trouble}")
+            reply = "" if abandoned() else str(error)
+        if reply and isinstance(reply, str):
+            raise InputError(f"A worker process could not load the objective: {reply}")
+        return reply
 
-    def call(
-        self, i: int, timeout: float | None, abandoned: Callable[[], bool], *arguments: Any
-    ) -> Any:
-        returned, error = self._exchange((i, arguments), timeout, abandoned)
-        if error is not None:
-            raise error
-        return returned
-
-    def _exchange(self, message: object, limit: float | None, abandoned: Callable[[], bool]) -> Any:
+    def exchange(self, message: object, limit: float | None, abandoned: Callable[[], bool]) -> Any:
         try:
             self.link.send(message)
             deadline = time.monotonic() + (limit or np.inf)
@@ -159,9 +143,10 @@ class _Worker:
 
     def kill(self) -> None:
         """End the worker and whatever it has started."""
-        if not self._lifeline.closed:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.wait()
         self.link.close()
         self._lifeline.close()
+        try:
+            self.process.wait(_ENDING_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
