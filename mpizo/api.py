@@ -54,6 +54,7 @@ def minimize(
     tol: float | None = None,
     workers: int | Sequence[int] | Callable[..., Iterable[Any]] | None = None,
     timeout: float | None = None,
+    warm_start: str | os.PathLike[str] | None = None,
     comm: Any = None,
 ) -> Result:
     """Minimise the mean of all ranks' noisy objectives. Call it on every rank, with its own `f`.
@@ -95,6 +96,8 @@ def minimize(
         workers: the queries in flight at once in this process, each in a process of its own; -1
             for all cores. Or one count for each agent, or a function like `map` that makes them.
         timeout: the seconds after which a query is ended and counts as failed.
+        warm_start: the `checkpoint` folder of an earlier run. This one begins at its answer, with
+            its scales and curvature, and `x0` serves only variables that it did not have.
         comm: the communicator, COMM_WORLD by default. Without MPI the run has one agent.
 
     Raises:
@@ -139,6 +142,7 @@ def simulate(
     tol: float | None = None,
     workers: int | Sequence[int] | Callable[..., Iterable[Any]] | None = None,
     timeout: float | None = None,
+    warm_start: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Run one agent for each objective in this process, with no MPI.
 

@@ -101,6 +101,20 @@ class Tally:
     """The agent's own objective as measured at the start and at the answer, if it was."""
 
 
+@dataclass(frozen=True)
+class ScenarioTally:
+    """One scenario's account of a run. Its values are means over the agents that held it."""
+
+    scenario: str
+    weight: float
+    """Its share of the mean."""
+    agents: str
+    """Their numbers, apart by spaces."""
+    failures: int
+    start_value: float | None = None
+    answer_value: float | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
     """The result, and what only rank 0 learns: elsewhere these are empty.
@@ -115,3 +129,4 @@ class Outcome:
     tallies: list[Tally]
     answers: list[Floats]
     path: Floats
+    scenarios: list[ScenarioTally] = field(default_factory=list)

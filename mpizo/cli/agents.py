@@ -35,11 +35,6 @@ def find_world(job: Job | InputError, *, simulated: bool) -> World:
 def require_size(job: Job, world: World) -> None:
     """Refuse a number of ranks that is not the job's number of agents."""
     ranks = f"{plural(world.agents, 'rank')} {'was' if world.agents == 1 else 'were'} launched"
-    if job.scenarios is not None and len(job.scenarios.rows) != world.agents:
-        raise InputError(
-            f"{job.scenarios.count()}, but {ranks}. Launch one rank for each, or leave out the "
-            "launcher to run them all in one process."
-        )
     if job.values.get("simulate", world.agents) != world.agents:
         raise InputError(
             f"The job file has simulate = {job.values['simulate']}, but {ranks}. Launch that "

@@ -2,15 +2,21 @@
 
 import shlex
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 
+from mpizo.basics.arrays import Floats
+from mpizo.cli.idle import MOST_TRIED, idle_among
 from mpizo.cli.plan import Plan
+from mpizo.engine.session import Session
 from mpizo.engine.settings import check
 from mpizo.engine.stopping import Stop
-from mpizo.graphs.graphs import plural
+from mpizo.graphs.graphs import listing, plural
 from mpizo.network.world import World
-from mpizo.oracle.calls import Executor, Query
+from mpizo.oracle.calls import Executor, Query, Reply
 from mpizo.oracle.seeds import query_seed
 from mpizo.oracle.values import Objective
 from mpizo.programs.command import Command
@@ -23,50 +29,70 @@ _DETAILED_AGENTS = 16
 
 @dataclass(eq=False)
 class Trial:
-    """What one agent's calls gave. They end at the first failure."""
+    """What the calls of one agent's scenario gave. They end at the first failure."""
 
-    name: str
+    agent: int
+    row: int
     seeded: bool
     workers: int
     values: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     failure: str = ""
+    idle: list[int] = field(default_factory=list)
+    """The free variables that changed neither this value, nor that of an earlier trial here."""
     facts: dict[str, str] = field(default_factory=dict)
 
 
 def try_out(
-    objectives: Sequence[Objective], world: World, plan: Plan, seed: int, stop: Stop
+    objectives: Sequence[Objective],
+    world: World,
+    plan: Plan,
+    session: Session,
+    work: Path,
+    stop: Stop,
 ) -> list[Trial]:
     """Call this process's objectives at the start, one at a time, in the workers of a run."""
-    settings, trials = plan.settings, []
-    checked = check(settings)
-    start = checked.space.present(checked.space.start)
+    settings, space, trials = check(plan.settings).settings, session.space, []
+    start, idle = space.present(space.start), list(range(min(space.dim, MOST_TRIED)))
     workers = start_workers(
-        objectives, checked.settings.workers, settings.timeout, settings.vectorized, world
+        objectives, settings.workers, settings.timeout, settings.vectorized, world, plan.deal
     )
     with workers as (executor, notes):
-        for i, (f, agent) in enumerate(zip(objectives, world.local, strict=True)):
-            named = plan.scenarios is not None and f" ({plan.scenarios.names[agent]})"
-            trial = Trial(f"agent {agent}{named or ''}", "seeds" in plan.values, executor.width)
-            if isinstance(settings.workers, list):
+        for i, (f, (agent, row)) in enumerate(zip(objectives, plan.held(world.local), strict=True)):
+            trial = Trial(agent, row, "seeds" in plan.values, executor.width)
+            if isinstance(settings.workers, tuple):
                 trial.workers = settings.workers[agent]
             if isinstance(f, Command):
                 f.quiet, trial.seeded = True, f.call.seeded
-            seeds = (query_seed(seed, agent, count) if trial.seeded else None for count in _SEEDS)
-            _call(trial, executor, [Query(i, 0, 0, 0, start, own) for own in seeds], stop)
-            trial.facts = _files(f) if isinstance(f, Command) else {}
-            trial.facts |= {"warning": "\n".join(notes())} if notes() and not agent else {}
+            seeds = [query_seed(session.gossip.seed, agent, count) for count in _SEEDS]
+            queries = [Query(i, 0, 0, 0, start, seed if trial.seeded else None) for seed in seeds]
+            _call(trial, executor, queries[:-1], stop)
+            if plan.problem is None and not trial.failure:
+                differs = partial(_differs, executor, queries[0], trial.values[0], stop)
+                trial.idle = idle = idle_among(idle, space, differs)
+            kept = (
+                work / f"files-{agent}-{row}"
+                if plan.kind == "command" and plan.program.model
+                else None
+            )
+            if isinstance(f, Command):
+                f.keep_in = kept
+            _call(trial, executor, queries[-1:] * (not trial.failure), stop)
+            trial.facts = (
+                _files(f, kept if not trial.failure else None) if isinstance(f, Command) else {}
+            )
+            doubts = [*(f.warnings if isinstance(f, Command) else ()), *notes()]
+            trial.facts |= {"warning": "\n".join(doubts)} if doubts and not (agent or i) else {}
             trials.append(trial)
     return trials
 
 
 def _call(trial: Trial, executor: Executor, queries: Sequence[Query], stop: Stop) -> None:
     for query in queries:
-        ended = list(executor.run([[query]], lambda: bool(stop.reason)))
-        if stop.reason:
+        reply = _reply(executor, query, stop)
+        if reply is None:
             trial.failure = f"The check was stopped {stop.reason.phrase}."
             return
-        reply = ended[0][1][0]
         if not reply.works:
             trial.failure = str(reply.error or f"It returned {reply.value}.")
             return
@@ -74,10 +100,21 @@ def _call(trial: Trial, executor: Executor, queries: Sequence[Query], stop: Stop
         trial.seconds.append(reply.seconds)
 
 
-def _files(f: Command) -> dict[str, str]:
-    facts = {"command": shlex.join(f.last), "folder": str(f.folder(0))}
+def _reply(executor: Executor, query: Query, stop: Stop) -> Reply | None:
+    ended = list(executor.run([[query]], lambda: bool(stop.reason)))
+    return None if stop.reason else ended[0][1][0]
+
+
+def _differs(executor: Executor, query: Query, value: float, stop: Stop, point: Floats) -> bool:
+    reply = _reply(executor, query._replace(point=point), stop)
+    return reply is None or reply.value != value
+
+
+def _files(f: Command, kept: Path | None) -> dict[str, str]:
+    folder = kept or f.folder(0)
+    facts = {"command": shlex.join(f.last), "folder": str(folder)}
     if f.call.inputs:
-        facts["filled in"] = "\n".join(str(f.folder(0) / file.name) for file in f.call.inputs)
+        facts["filled in"] = "\n".join(str(folder / file.name) for file in f.call.inputs)
     return facts
 
 
@@ -87,18 +124,29 @@ def findings(trials: Sequence[Trial], plan: Plan, processes: int) -> str:
     shown = trials if len(trials) <= _DETAILED_AGENTS else (failed or trials)[:4]
     lines = []
     for trial in shown:
+        named = f" ({plan.deal.names[trial.row]})" if plan.deal else ""
         lines += [
-            trial.name,
+            f"agent {trial.agent}{named}",
             *(_line(*fact) for fact in (trial.facts | _measures(trial)).items()),
             "",
         ]
     if len(shown) < len(trials):
         lines += [f"... and {len(trials) - len(shown):,} more", ""]
     if failed:
+        kind = "agent" if len(trials) == plan.agents else "scenario"
         return "\n".join(
-            [*lines, f"{len(failed):,} of {plural(len(trials), 'agent')} failed at the start."]
+            [*lines, f"{len(failed):,} of {plural(len(trials), kind)} failed at the start."]
         )
-    mean = statistics.fmean(statistics.fmean(trial.values[:-1]) for trial in trials)
+    copies = Counter(trial.row for trial in trials)
+    weights = [(plan.deal.weights[t.row] if plan.deal else 1) / copies[t.row] for t in trials]
+    mean = statistics.fmean([statistics.fmean(trial.values[:-1]) for trial in trials], weights)
+    if idle := sorted(set.intersection(*(set(trial.idle) for trial in trials))):
+        space = check(plan.settings).space
+        names = listing([space.names[space.free[j]] for j in idle], 20)
+        lines.append(
+            f"warning: {names} had no effect on the value. Check that the objective reads each "
+            "variable, and prints enough digits."
+        )
     lines += [
         f"The mean value at the start is {mean:.6g}.",
         _forecast(trials, plan, processes),
@@ -136,16 +184,18 @@ def _measures(trial: Trial) -> dict[str, str]:
 
 def _forecast(trials: Sequence[Trial], plan: Plan, processes: int) -> str:
     budget = plan.values["budget"]
-    each = [budget * statistics.median(trial.seconds) / trial.workers for trial in trials]
+    each = [0.0] * plan.agents
+    for trial in trials:
+        each[trial.agent] += budget * statistics.median(trial.seconds) / trial.workers
     serial = all(trial.workers == 1 for trial in trials)
     # Workers can only share out the calls of one step, and each needs a core.
     start = f"The budget of {budget:,} calls an agent will take {'about' if serial else 'at least'}"
-    if len(trials) == 1 or processes > 1:
+    if len(each) == 1 or processes > 1:
         return f"{start} {_duration(max(each))}."
     together = max(each) if isinstance(plan.settings.workers, list) else sum(each)
     return (
         f"{start} {_duration(together)} in one process, or {_duration(max(each))} on "
-        f"{len(trials):,} ranks with a core {'each' if serial else 'for each worker'}."
+        f"{len(each):,} ranks with a core {'each' if serial else 'for each worker'}."
     )
 
 

@@ -7,7 +7,9 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mpizo.cli.agents import find_world, require_size
 from mpizo.cli.console import BAD_INPUT, say
@@ -15,7 +17,7 @@ from mpizo.cli.folder import Folder
 from mpizo.cli.identity import FILES, identify
 from mpizo.cli.job import Job
 from mpizo.cli.jobfile import job_text
-from mpizo.cli.objectives import load_objectives, warnings_of
+from mpizo.cli.objectives import load_objectives
 from mpizo.cli.plan import Plan
 from mpizo.cli.summary import summarise
 from mpizo.engine.session import Session
@@ -25,7 +27,8 @@ from mpizo.errors import InputError
 from mpizo.network.world import World
 from mpizo.oracle.values import Objective
 from mpizo.result import FAILED, FINISHED, Outcome
-from mpizo.storage.records import write_abort
+from mpizo.storage.checkpoint import INCLUDED
+from mpizo.storage.records import ANSWER, WORK, write_abort
 
 _MOST_WARNINGS = 5
 
@@ -129,23 +132,34 @@ class _Launch:
         self._out, replaces = world.share(
             (folder.path, folder.replaces) if folder else (None, False)
         )
-        waived = (FILES,) if job.values.get("accept_edits") else ()
+        waived = (FILES, INCLUDED) if job.values.get("accept_edits") else ()
         settings = replace(settings, checkpoint=self._out, identity=identity, waived=waived)
+
+        objectives: list[Any] = []
+        if plan.kind == "command":
+            from mpizo.cli import commands
+
+            if self._out is not None:
+                keep = partial(commands.keep_next, objectives, plan, world, self._out / ANSWER)
+                settings = replace(settings, before_answer=keep)
 
         with ExitStack() as stack:
             # The run that is to be replaced stays until this one has passed every check.
             session = self._session(replace(settings, checkpoint=None) if replaces else settings)
-            objectives = self._load(plan, self._out and self._out / "work", stack)
+            objectives += self._load(plan, self._out and self._out / WORK, stack)
             seed = session.gossip.seed
             if self._out is not None:
                 world.on_leader(lambda: self._begin(plan, seed, session.resumed))
             self.begun = True
             if replaces:
-                session = self._session(replace(settings, seed=seed))
+                session = self._session(replace(settings, seed=seed, warm_start=session.warm))
+            if plan.kind == "command" and not session.resumed:
+                world.together(lambda: commands.start_afresh(objectives))
             with self._stop.after(_time_left(job.values.get("max_time"))):
                 outcome = session.run(objectives, self._stop)
         if plan.kind == "command":
-            outcome = _with_warnings(outcome, world.gather(warnings_of(objectives)))
+            noticed = world.gather(commands.warnings_of(objectives, plan, world))
+            outcome = _with_warnings(outcome, noticed)
         # The others wait here, because a launcher may kill rank 0 once one of them exits.
         return world.share(self._finish(plan, outcome) if world.rank == 0 else FAILED)
 
@@ -163,12 +177,12 @@ class _Launch:
         from mpizo.cli.check import findings, try_out
 
         world, stop = self._world, self._stop
-        seed = Session(plan.settings, world).gossip.seed
+        session = Session(plan.settings, world)
         work = Path(tempfile.mkdtemp(prefix="mpizo-check-"))
         with ExitStack() as stack:
             stack.callback(_remove_if_empty, work)
             objectives = self._load(plan, work, stack)
-            own = world.together(lambda: try_out(objectives, world, plan, seed, stop))
+            own = world.together(lambda: try_out(objectives, world, plan, session, work, stop))
         trials = [trial for part in world.gather(own) for trial in part]
         if world.rank == 0:
             say(findings(trials, plan, world.processes), sys.stdout)
@@ -195,12 +209,12 @@ class _Launch:
         try:
             return Session(settings, self._world)
         except InputError as error:
-            if FILES not in str(error):
+            if FILES not in str(error) and INCLUDED not in str(error):
                 raise
             raise type(error)(
                 f"The objective's files have changed since the checkpoint in {self._out} was "
                 "written. If it is still the same function, add --accept-edits. Otherwise restore "
-                "them, or use a new folder."
+                f"them, or use a new folder and --warm-start {self._out}."
             ) from None
 
     def _begin(self, plan: Plan, seed: int, resumed: bool) -> None:
@@ -213,7 +227,7 @@ class _Launch:
         fault = folder.save(outcome) if folder else ""
         self._out = None  # Whatever happens now must not replace the result.
         out = folder.path if folder else None
-        say(summarise(result, plan, out, self._world.processes, saved=not fault), sys.stdout)
+        say(summarise(outcome, plan, out, self._world.processes, saved=not fault), sys.stdout)
         if result.status == FAILED:
             say(f"mpizo: {result.message}", sys.stderr)
         if fault:

@@ -11,7 +11,7 @@ import numpy as np
 from mpizo.basics.files import cannot_write, holding
 from mpizo.cli.console import say
 from mpizo.errors import InputError
-from mpizo.result import FAILED, Outcome
+from mpizo.result import FAILED, STOPPED, Outcome
 from mpizo.storage import checkpoint, records
 from mpizo.storage.queries import read_log
 
@@ -25,6 +25,7 @@ _PRODUCTS = (
     records.AGENTS,
     records.NETWORK,
     records.PATH,
+    records.SCENARIOS,
     records.REPORT,
 )
 # Folders, and the files in them that are ours. The logs must go before the checkpoints, which
@@ -96,7 +97,14 @@ class Folder:
             return not any(log is not None and np.isfinite(log["value"]).any() for log in logs)
         return False
 
+    def _discard_answer(self) -> None:
+        if (self.path / records.ANSWER).is_dir():
+            from mpizo.programs.answer import discard
+
+            discard(self.path / records.ANSWER)
+
     def _remove_subfolders(self) -> None:
+        self._discard_answer()
         for name, patterns in _SUBFOLDERS.items():
             for path in [p for pattern in patterns for p in (self.path / name).glob(pattern)]:
                 path.unlink()
@@ -127,6 +135,8 @@ class Folder:
         """Write the results. Return what went wrong, or ""."""
         try:
             (self.path / records.REPORT).unlink(missing_ok=True)
+            if outcome.result.status == STOPPED:  # The files would be those of another point.
+                self._discard_answer()
             records.write_run(self.path, outcome)
         except OSError as error:
             return cannot_write(self.path, error)

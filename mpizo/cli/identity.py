@@ -10,23 +10,28 @@ from pathlib import Path
 
 from mpizo.basics.text import read_bytes
 from mpizo.cli.jobfile import is_file, split_target
-from mpizo.cli.objectives import LARGEST_SOURCE, program_of
+from mpizo.cli.objectives import LARGEST_SOURCE
 from mpizo.cli.plan import Plan
 from mpizo.engine.settings import digest
+from mpizo.storage.checkpoint import INCLUDED, UNSET
 
 FILES = "the digest of the objective's files"
+WEIGHTS = "the scenarios' weights"
 _HASHED_BYTES = 2**26  # Of a larger file, only this much and the size count.
 
 
 def identify(plan: Plan) -> dict[str, str]:
     """Describe the objective without running any of it."""
-    name, files = plan.values[plan.kind], set[Path]()
+    name, files, included = plan.values[plan.kind], set[Path](), set[Path]()
     if plan.kind == "command":
         from mpizo.programs.program import Call
 
-        program = program_of(plan)
-        for agent in range(plan.agents if "{agent}" in name or plan.scenarios else 1):
-            files.update(Call(program, agent, plan.scenario(agent)).files)
+        for row in range(plan.rows if "{agent}" in name or plan.scenarios else 1):
+            call = Call(plan.program, plan.number(row), plan.scenario(row))
+            files.update(call.files)
+            included.update(call.paths.included)
+        for script in [path for path in files if path.suffix == ".py"]:
+            included |= _with_imports([script], script.resolve().parent)
     elif plan.kind != "problem":
         source, function = split_target(plan.kind, name)
         if is_file(source):
@@ -43,16 +48,36 @@ def identify(plan: Plan) -> dict[str, str]:
     if plan.scenarios is not None:  # By its cells, so that a spreadsheet may save it anew.
         hashes.append(json.dumps(plan.scenarios.rows).encode())
     name += "".join(f", {k} {plan.values[k]}" for k in ("output", "pattern") if k in plan.values)
+    weighted = "scenario_weight" in plan.values
     return {
         "the objective": digest(f"{plan.kind} {name}"),
         "the number of variables": str(plan.dim),
         "the variables' names": digest(plan.values.get("names")),
         FILES: hashlib.sha256(b"".join(hashes)).hexdigest()[:16],
+        INCLUDED: _indirect(plan, included),
+        WEIGHTS: digest(plan.values.get("scenario_weight")) if weighted else UNSET,
     }
+
+
+def _indirect(plan: Plan, included: set[Path]) -> str:
+    """Return a digest of the files that a command does not name itself."""
+    hashes = sorted(_hash(path) for path in included if path.suffix != ".log")
+    if plan.kind == "command" and (model := plan.program.model) is not None:
+        # The job's own settings are compared one by one, and its budget may change.
+        own = {plan.job_file, plan.scenarios and plan.scenarios.path}
+        skipped = {str(model.inside(path)) for path in own if path} | {plan.program.reader.file}
+        hashes += [
+            name.encode(errors="surrogateescape") + _hash(model.path / name)
+            for name, stamp in sorted(model.stamps.items())
+            if not (stamp.is_folder or name in skipped or name.endswith(".log"))
+        ]
+    return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]
 
 
 def _hash(path: Path) -> bytes:
     try:
+        if not path.is_file():  # A link in a model may lead to a pipe or a folder.
+            return b""
         with path.open("rb") as file:
             return hashlib.sha256(b"%d " % path.stat().st_size + file.read(_HASHED_BYTES)).digest()
     except OSError:  # A program may be executable and not readable.

@@ -10,7 +10,6 @@ from mpizo.cli.jobfile import anchored, read_job
 from mpizo.cli.options import OBJECTIVE_KINDS, OPTIONS, flag
 from mpizo.errors import InputError
 from mpizo.graphs.graphs import MAX_NODES
-from mpizo.graphs.topology import is_graph_name, is_rule_name, load_graph, load_weights
 from mpizo.storage.records import find_job
 
 if TYPE_CHECKING:
@@ -24,6 +23,7 @@ class Job:
     values: Mapping[str, Any]
     flagged: frozenset[str]
     scenarios: "Scenarios | None" = None
+    file: Path | None = None
 
     def label(self, key: str) -> str:
         """Name a setting as the user wrote it."""
@@ -48,7 +48,7 @@ def gather_job(path: str | None, given: Mapping[str, Any]) -> Job:
     if len(flags.get("x0", ())) > 1:
         replaced += ["dim"]
     values = {key: value for key, value in saved.items() if key not in replaced} | flags
-    job = Job(values, frozenset(flags))
+    job = Job(values, frozenset(flags), file=file)
     _check(job)
     return replace(job, scenarios=_scenarios(job)) if "scenarios" in values else job
 
@@ -58,15 +58,11 @@ def _scenarios(job: Job) -> "Scenarios":
 
     values = job.values
     table = read_scenarios(Path(values["scenarios"]))
-    if values.get("simulate", len(table.rows)) != len(table.rows):
-        raise InputError(
-            f"{job.label('simulate')} is {values['simulate']}, but {table.count()}. Leave it out: "
-            "each scenario gets one agent."
-        )
-    graph, weights = values.get("graph"), values.get("weights")
-    if (graph is None or is_graph_name(graph)) and (weights is None or is_rule_name(weights)):
-        return table
-    return table.in_order_of(load_graph(graph, load_weights(weights), len(table.rows), 0).names)
+    return (
+        table.without_weightless(values["scenario_weight"])
+        if "scenario_weight" in values
+        else table
+    )
 
 
 def _check(job: Job) -> None:
@@ -79,6 +75,8 @@ def _check(job: Job) -> None:
     for key in ("resume", "overwrite", "checkpoint_every", "log_queries"):
         if values.get(key, False) is not False and key in job.flagged and "out" not in values:
             raise InputError(f"{flag(key)} needs a folder. Add --out DIR.")
+    if "scenario_weight" in values and "scenarios" not in values:
+        raise InputError(f"{job.label('scenario_weight')} names a column. Add --scenarios FILE.")
     if "accept_edits" in job.flagged and not values.get("resume"):
         raise InputError("--accept-edits applies to a resumed run. Add --resume.")
     if "simulate" in values:

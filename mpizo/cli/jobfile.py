@@ -133,7 +133,7 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             path = moved if _exists(moved) else path
         return str(os.path.realpath(path.parent) / Path(path.name) if ".." in path.parts else path)
 
-    for key in values.keys() & {"out", "base", "scenarios"}:
+    for key in values.keys() & {"out", "base", "scenarios", "model", "warm_start"}:
         result[key] = locate(key, values[key])
     if "template" in values:
         result["template"] = [locate("template", text) for text in values["template"]]

@@ -3,11 +3,11 @@
 import importlib
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mpizo.basics.text import read_bytes
 from mpizo.cli.console import say
@@ -17,9 +17,6 @@ from mpizo.errors import InputError, unknown
 from mpizo.network.world import World
 from mpizo.oracle.values import Objective
 
-if TYPE_CHECKING:
-    from mpizo.programs.program import Program
-
 LARGEST_SOURCE = 2**26
 _KINDS = "--objective names f(x), and --factory names make(agent, agents), which returns f."
 
@@ -27,14 +24,16 @@ _KINDS = "--objective names f(x), and --factory names make(agent, agents), which
 def load_objectives(
     plan: Plan, world: World, work: Path | None, stack: ExitStack
 ) -> list[Objective]:
-    """Return the objectives of this process's agents. `stack` cleans up after them.
+    """Return an objective for each scenario or agent here. `stack` cleans up after them.
 
     A command runs under `work`, or with None in a temporary folder.
     """
     if plan.problem is not None:
         return [plan.problem.objective(agent) for agent in world.local]
     if plan.kind == "command":
-        return _commands(plan, world, work or _scratch_folder(stack), stack)
+        from mpizo.cli import commands
+
+        return list(commands.start(plan, world, work or _scratch_folder(stack), stack))
     function = _find(plan)
     name = split_target(plan.kind, plan.values[plan.kind])[1]
     if plan.kind == "objective":
@@ -45,10 +44,11 @@ def load_objectives(
                 "each its row, use --factory with make(scenario).",
                 sys.stderr,
             )
-        return [function] * len(world.local)
+        return [function] * len(plan.held(world.local))
     objectives = []
-    for agent in world.local:
-        arguments, keywords = _factory_arguments(function, name, agent, plan)
+    for _, row in plan.held(world.local):
+        arguments, keywords = _factory_arguments(function, name, row, plan)
+        agent = plan.number(row)
         with _users_code(f"making the objective of agent {agent}"):
             made = function(*arguments, **keywords)
         if not callable(made):
@@ -65,51 +65,6 @@ def _scratch_folder(stack: ExitStack) -> Path:
 
     folder = tempfile.TemporaryDirectory(prefix="mpizo-", ignore_cleanup_errors=True)
     return Path(stack.enter_context(folder))
-
-
-def _commands(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Objective]:
-    from mpizo.programs.command import Command
-
-    program = program_of(plan)
-    commands = [
-        Command(program, agent, work / f"agent-{agent}", plan.scenario(agent))
-        for agent in world.local
-    ]
-    if plan.values.get("seeds") == "common" and not any(f.call.seeded for f in commands):
-        raise InputError(
-            "With seeds = common the program must be given the seed. Add {seed} to the command or "
-            "to a template, or leave the setting out."
-        )
-    for command in commands:
-        if world.processes > 1 or plan.settings.workers != 1:
-            command.watch(workers=plan.settings.workers != 1)
-        stack.enter_context(command)
-    return list(commands)
-
-
-def warnings_of(objectives: Sequence[Objective]) -> list[str]:
-    """Return what the commands among the objectives have noticed in a run."""
-    from mpizo.programs.command import Command
-
-    return [text for f in objectives if isinstance(f, Command) for text in f.warnings]
-
-
-def program_of(plan: Plan) -> "Program":
-    from mpizo.programs.output import Reader
-    from mpizo.programs.program import Program
-    from mpizo.programs.template import Template
-
-    values = plan.values
-    return Program(
-        values["command"],
-        Path(values["base"]),
-        plan.dim,
-        names=values.get("names"),
-        integers=[j for j, whole in enumerate(plan.each("integer", False)) if whole],
-        templates=[Template.read(Path(path)) for path in dict.fromkeys(values.get("template", ()))],
-        reader=Reader(values.get("output"), values.get("pattern")),
-        timeout=values.get("timeout"),
-    )
 
 
 @contextmanager
@@ -175,19 +130,19 @@ def _check_objective(function: Callable[..., Any], name: str, plan: Plan) -> Non
 
 
 def _factory_arguments(
-    function: Callable[..., Any], name: str, agent: int, plan: Plan
+    function: Callable[..., Any], name: str, row: int, plan: Plan
 ) -> tuple[tuple[int, ...], dict[str, Any]]:
     """A factory with a parameter `scenario` gets its row, and may do without the two numbers."""
-    numbers, signature = {"agent": agent, "agents": plan.agents}, _signature(function)
-    both = (agent, plan.agents)
+    both, signature = (plan.number(row), plan.number(plan.rows - 1) + 1), _signature(function)
+    numbers = dict(zip(("agent", "agents"), both, strict=True))
     if signature is None:
         return both, {}
     if plan.scenarios is not None and "scenario" in inspect.signature(function).parameters:
-        row = {"scenario": dict(plan.scenario(agent))}
+        cells = {"scenario": dict(plan.scenario(row))}
         parameters = list(inspect.signature(function).parameters)
         first = both[: parameters.index("scenario")]
         later = parameters[parameters.index("scenario") :]
-        keywords = row | {key: value for key, value in numbers.items() if key in later}
+        keywords = cells | {key: value for key, value in numbers.items() if key in later}
         if _takes(signature, *first, **keywords):
             return first, keywords
     elif _takes(signature, *both):

@@ -59,9 +59,10 @@ SECTIONS = {
         "scenarios": Option(
             TEXT,
             "FILE",
-            "A CSV table with a row for each agent. Its columns are placeholders of a command, "
-            "and a factory may take the row as `scenario`.",
+            "A CSV table with a row for each scenario, dealt out to any number of agents. Its "
+            "columns are placeholders of a command, and a factory may take the row as `scenario`.",
         ),
+        "scenario_weight": Option(TEXT, "COLUMN", "Weight the mean over the scenarios by this."),
         "seeds": Option(
             NAME,
             "MODE",
@@ -82,6 +83,9 @@ SECTIONS = {
         ),
     },
     "The files of a --command": {
+        "model": Option(
+            TEXT, "DIR", "Each query runs in a private copy of this folder, as you left it."
+        ),
         "template": Option(
             FILES,
             "FILE",
@@ -94,6 +98,9 @@ SECTIONS = {
     },
     "Variables": {
         "x0": Option(VECTOR, "X,X,...", "The start. With --dim, one number serves all."),
+        "warm_start": Option(
+            TEXT, "DIR", "Begin at the answer of the run in DIR, with its scales and curvature."
+        ),
         "dim": Option(WHOLE, "D", f"Their number. Default {DIM} for a built-in problem."),
         "lower": Option(LOWER, "X,X,...", "Hard lower bounds. One number serves all."),
         "upper": Option(UPPER, "X,X,...", "Hard upper bounds, likewise."),

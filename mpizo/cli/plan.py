@@ -4,6 +4,8 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mpizo
@@ -14,14 +16,19 @@ from mpizo.cli.values import WHOLE
 from mpizo.domains.space import MOST_VARIABLES
 from mpizo.engine.settings import Settings
 from mpizo.errors import InputError, unknown
+from mpizo.graphs.topology import is_graph_name, is_rule_name, load_graph, load_weights
 from mpizo.graphs.weights import rule_of
 from mpizo.methods.base import Method
 from mpizo.network.startup import cores
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.oracle.noise import Noise
+from mpizo.oracle.scenarios import Deal
 
 if TYPE_CHECKING:
+    from mpizo.basics.fields import Field
+    from mpizo.cli.scenarios import Scenarios
     from mpizo.problems import Problem
+    from mpizo.programs.program import Program
 
 METHODS = {
     "auto": "Auto",
@@ -41,13 +48,14 @@ class Plan:
     Attributes:
         values: the resolved job, which gives this run again once it has the seed.
         kind: the key that holds the objective.
-        scenarios: the table with a row for each agent, if there is one.
+        scenarios, deal: the table, if there is one, and which agents hold which of its rows.
         problem: the built-in problem, if that is the objective.
         settings: all but those of the folder.
     """
 
     def __init__(self, job: Job, agents: int) -> None:
-        self._job, self.agents, self.scenarios = job, agents, job.scenarios
+        self._job, self.agents, self.scenarios = job, agents, _in_graphs_order(job, agents)
+        self.job_file = job.file
         defaults = {key: row.default for key, row in OPTIONS.items() if row.default is not None}
         passing = {key for key, row in OPTIONS.items() if row.per_launch}
         self.values: dict[str, Any] = defaults | {
@@ -60,6 +68,11 @@ class Plan:
             from mpizo.problems import make_problem
 
             self.problem = make_problem(self.values["problem"], self.dim, agents)
+        self.deal: Deal | None = None
+        if (table := self.scenarios) is not None:
+            column = self.values.get("scenario_weight")
+            weights = table.weights(column) if column else [1.0] * len(table.rows)
+            self.deal = Deal(table.names, weights, agents)
         noise = self._noise()
         derived: dict[str, Any] = self._space() | {
             "method": self._method(),
@@ -69,15 +82,67 @@ class Plan:
             "progress": not job.values.get("quiet"),
             "log_queries": self.values.get("log_queries", self.kind == "command"),
             "workers": self._workers(),
-            "agent_names": self.scenarios and self.scenarios.names,
+            "deal": self.deal,
+            "fields": self._fields(),
             "live": "out" in job.values,
         }
         plain = {f.name: self.values[f.name] for f in fields(Settings) if f.name in self.values}
         self.settings = Settings(**(plain | derived))
 
-    def scenario(self, agent: int) -> Mapping[str, str]:
-        """Return an agent's cells by column; none without a table."""
-        return {} if self.scenarios is None else self.scenarios.rows[agent]
+    @property
+    def rows(self) -> int:
+        """The number of scenarios. Without a table, each agent counts as one."""
+        return self.agents if self.scenarios is None else len(self.scenarios.rows)
+
+    @property
+    def has_copies(self) -> bool:
+        """Whether several agents hold one scenario."""
+        return self.agents > self.rows
+
+    def held(self, agents: range) -> list[tuple[int, int]]:
+        """Return an agent and a row for each objective of the process that has these agents."""
+        return self.deal.held(agents) if self.deal else [(agent, agent) for agent in agents]
+
+    def scenario(self, row: int) -> Mapping[str, str]:
+        """Return a scenario's cells by column; none without a table."""
+        return {} if self.scenarios is None else self.scenarios.rows[row]
+
+    def number(self, row: int) -> int:
+        """Return what a scenario's objective is told as its `agent`, on whatever rank it runs."""
+        return self.scenarios.numbers[row] if self.scenarios and self.scenarios.numbers else row
+
+    @cached_property
+    def program(self) -> "Program":
+        """What a job with a command runs."""
+        from mpizo.programs.model import Model
+        from mpizo.programs.output import Reader
+        from mpizo.programs.program import Program
+        from mpizo.programs.template import Template
+
+        values, out, whole = self.values, self._job.values.get("out"), self.each("integer", False)
+        limits = zip(self.each("lower", -math.inf), self.each("upper", math.inf), strict=True)
+        return Program(
+            values["command"],
+            Path(values["base"]),
+            self.dim,
+            names=values.get("names"),
+            integers={j for j in range(self.dim) if whole[j]},
+            templates=[Template.read(Path(p)) for p in dict.fromkeys(values.get("template", ()))],
+            reader=Reader(values.get("output"), values.get("pattern")),
+            timeout=values.get("timeout"),
+            model=Model(Path(values["model"]), out and Path(out)) if "model" in values else None,
+            discrete=all(
+                own or low == high for own, (low, high) in zip(whole, limits, strict=True)
+            ),
+            weight=values.get("scenario_weight"),
+        )
+
+    def _fields(self) -> "Mapping[int, Field] | None":
+        if self.kind != "command":
+            return None
+        from mpizo.programs.program import Call
+
+        return Call(self.program, self.number(0), self.scenario(0)).fields
 
     def each(self, key: str, default: Any) -> list[Any]:
         """Return a setting with one entry for each variable."""
@@ -92,9 +157,10 @@ class Plan:
         in_bulk = self.problem is not None or self.values.get("vectorized")
         if offered and "workers" not in self.values and not in_bulk:
             usual = whole(_WORKERS_VARIABLE, WHOLE.from_flag(_WORKERS_VARIABLE, offered), 1)
-        if self.scenarios is None or not any(self.scenarios.workers):
+        if self.scenarios is None or self.deal is None or not any(self.scenarios.workers):
             return usual
-        return [own or (len(cores()) if usual == -1 else usual) for own in self.scenarios.workers]
+        counts = [own or (len(cores()) if usual == -1 else usual) for own in self.scenarios.workers]
+        return [max(counts[row] for row in hand) for hand in self.deal.hands]
 
     def _unused(self, key: str, deciders: tuple[str, ...], why: str) -> None:
         """Refuse a setting with no effect, unless it is the file's and a flag made it needless."""
@@ -119,7 +185,7 @@ class Plan:
         if kind == "command":
             self._unused("vectorized", OBJECTIVE_KINDS, "a command takes one point at a time")
         else:
-            for key in ("template", "output", "pattern"):
+            for key in ("model", "template", "output", "pattern"):
                 self._unused(key, OBJECTIVE_KINDS, "it is for the files of a --command")
         if kind == "problem":
             for key in ("seeds", "timeout", "maximize"):
@@ -235,6 +301,15 @@ class Plan:
         if rule_of(weights) != "paper" or ":" in weights:
             self._unused("gamma", ("weights",), f"it is for --weights paper, not {weights}")
         return f"paper:{values['gamma']!r}" if "gamma" in values else weights
+
+
+def _in_graphs_order(job: Job, agents: int) -> "Scenarios | None":
+    """Where each agent has one scenario, a graph file may call its nodes by their names."""
+    table, graph, weights = job.scenarios, job.values.get("graph"), job.values.get("weights")
+    named = (graph is None or is_graph_name(graph)) and (weights is None or is_rule_name(weights))
+    if table is None or named or len(table.rows) != agents:
+        return table
+    return table.in_order_of(load_graph(graph, load_weights(weights), agents, 0).names)
 
 
 def _class(method: str) -> type[Method]:

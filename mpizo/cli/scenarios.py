@@ -1,4 +1,4 @@
-"""The table of scenarios: a row for each agent, as a spreadsheet or a person saves it."""
+"""The table of scenarios: a row for each, as a spreadsheet or a person saves it."""
 
 import csv
 import io
@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mpizo.basics.text import decode, is_guessed, read_bytes
-from mpizo.errors import InputError
+from mpizo.errors import InputError, unknown
 from mpizo.graphs.files.cells import SPACE, SPREADSHEET_ERRORS, Row, node_name, number, split_rows
 from mpizo.graphs.graphs import MAX_NODES, listing, plural
 
 WORKERS = "workers"
 _LARGEST_BYTES = 2**22
 _MOST_TITLES = 20
+_LARGEST_WEIGHT = 1e100
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum|summe|gesamt|somme", re.IGNORECASE)
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 _NUMERALS = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}  # Full width.
@@ -37,15 +38,17 @@ class Scenarios:
     """A table.
 
     Attributes:
-        rows: each agent's cells by column, without the column `workers`.
-        workers: each agent's cell in that column; None where there is none.
+        rows: each scenario's cells by column, without the column `workers`.
+        workers: each one's cell in that column; None where there is none.
         notes: what was skipped or guessed.
+        numbers: each one's place in the table, from 0, unless that is its place in `rows`.
     """
 
     path: Path
     rows: tuple[dict[str, str], ...]
     workers: tuple[int | None, ...]
     notes: tuple[str, ...]
+    numbers: tuple[int, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -54,13 +57,47 @@ class Scenarios:
     def count(self) -> str:
         return f"{self.path.name} has {plural(len(self.rows), 'scenario')} ({listing(self.names)})"
 
+    def weights(self, column: str) -> list[float]:
+        """Return the numbers in a column of weights."""
+        columns = list(self.rows[0])
+        found = [name for name in columns if name == column]
+        found += [name for name in columns if name.casefold() == column.casefold()]
+        if not found:
+            raise InputError(
+                f"For the weights in {self.path}: {unknown('column', column, columns)}"
+            )
+        weights = []
+        for name, cell in zip(self.names, (row[found[0]] for row in self.rows), strict=True):
+            weight = number(cell.removesuffix("%").strip())
+            if weight is None or not 0 <= weight < _LARGEST_WEIGHT:
+                raise InputError(
+                    f"In {self.path}, the {found[0]} of the scenario {name} is {cell!r:.40}. A "
+                    "weight must be a number from 0, such as 2, 0.25 or 25%."
+                )
+            weights.append(weight / 100 if cell.endswith("%") else weight)
+        if not any(weights):
+            raise InputError(f"In {self.path}, every {found[0]} is 0. Give some a positive one.")
+        return weights
+
+    def without_weightless(self, column: str) -> "Scenarios":
+        """Return the table without the rows whose weight is 0."""
+        kept = [k for k, weight in enumerate(self.weights(column)) if weight]
+        if len(kept) == len(self.rows):
+            return self
+        left = listing(sorted(set(self.names) - {self.names[k] for k in kept}))
+        rows, workers = tuple(self.rows[k] for k in kept), tuple(self.workers[k] for k in kept)
+        notes = (*self.notes, f"skipped {left} of {self.path.name}, whose weight is 0.")
+        return Scenarios(self.path, rows, workers, notes, tuple(kept))
+
     def in_order_of(self, nodes: Sequence[str]) -> "Scenarios":
         """Return the rows as a graph file orders its nodes, if it calls them by the same names."""
         places = {node_name(name): i for i, name in enumerate(self.names)}
         strangers = [node for node in nodes if node not in places]
         if not strangers:
             rows = tuple(self.rows[places[node]] for node in nodes)
-            return replace(self, rows=rows, workers=tuple(self.workers[places[n]] for n in nodes))
+            return replace(
+                self, rows=rows, workers=tuple(self.workers[places[n]] for n in nodes), numbers=()
+            )
         if len(strangers) < len(nodes) and not all(node.isdecimal() for node in nodes):
             raise InputError(
                 f"The graph has {listing(strangers)} among its nodes, but {self.count()}. Call "
@@ -70,7 +107,7 @@ class Scenarios:
 
 
 def read_scenarios(path: Path) -> Scenarios:
-    """Read the table. Its first row names the columns, and its first column the agents."""
+    """Read the table. Its first row names the columns, and its first column the scenarios."""
     data, what = read_bytes(path, "scenario table", _LARGEST_BYTES), f"The scenario table {path}"
     records, comments = _records(decode(data, what), what)
     header, body, skipped = _trim(records)
@@ -78,7 +115,7 @@ def read_scenarios(path: Path) -> Scenarios:
     if not body:
         raise InputError(f"{what} has no rows below its heading, {header.quote()}. Add some.")
     if len(body) > MAX_NODES:
-        raise InputError(f"{what} has over {MAX_NODES:,} rows, and each would be an agent.")
+        raise InputError(f"{what} has over {MAX_NODES:,} rows. Keep fewer.")
     columns = _columns(header, body, what)
     marks = {_decimal_mark(cell) for row in body for cell in row.cells}
     rows, workers = [], []

@@ -7,24 +7,34 @@ from pathlib import Path
 from mpizo.basics.numbers import measured, plain, whole_margin
 from mpizo.cli.plan import Plan
 from mpizo.graphs.graphs import plural
-from mpizo.result import FAILED, STOPPED, Result
+from mpizo.result import FAILED, STOPPED, Outcome, Result, ScenarioTally
+from mpizo.storage.records import ANSWER, SCENARIOS
 
-_SHOWN_VARIABLES = 20
+_SHOWN_VARIABLES, _SHOWN_SCENARIOS, _MOST_DIGITS = 20, 16, 10
+_ROUNDING = 1e-13  # Of a value.
+_UNSEEN = 1e-6  # Of a variable's size: an error that its six digits would not show.
 
 
-def summarise(result: Result, plan: Plan, out: Path | None, processes: int, *, saved: bool) -> str:
+def summarise(
+    outcome: Outcome, plan: Plan, out: Path | None, processes: int, *, saved: bool
+) -> str:
     """Return the summary. The answer is given in full if it should have been saved and was not."""
-    values = plan.values
+    result, values = outcome.result, plan.values
+    exact = _is_exact(result)
     ending = result.message.removesuffix(" ".join(result.warnings)).strip()
     lines = ["The run failed. Its last estimate was:" if result.status == FAILED else ending, ""]
-    lines += _variables(result, plan.each("integer", False), whole=out is not None and not saved)
+    lines += _variables(result, plan, whole=out is not None and not saved)
+    lines += _scenarios(outcome.scenarios, plan)
     facts = {}
-    if result.fun_stderr is not None:
+    if exact:
+        facts["value"] = f"{plain(result.fun, _MOST_DIGITS)} (measured there, with no noise)"
+    elif result.fun_stderr is not None:
         facts["value"] = f"{measured(result.fun, result.fun_stderr, '+-')} (measured there)"
     elif math.isfinite(result.fun):
         facts["value"] = f"{result.fun:.6g} (estimated from recent queries)"
     if result.gain is not None:
-        facts["gain"] = f"{measured(result.gain, result.gain_stderr, '+-')} over the start"
+        error = None if exact else result.gain_stderr
+        facts["gain"] = f"{measured(result.gain, error, '+-')} over the start"
     if result.nit and "error" in result.history:
         facts["true error"] = f"{result.history['error'][-1]:.3g}"
     if plan.problem is not None:
@@ -37,11 +47,15 @@ def summarise(result: Result, plan: Plan, out: Path | None, processes: int, *, s
         f"{plural(result.agents, 'agent')}, graph {graph}, rho {result.rho:.6g}, "
         f"{plural(result.rounds, 'round')} a step"
     )
-    facts["queries"] = f"{result.nfev:,} an agent; {result.failures:,} failed in all"
+    each = " for each scenario that it holds" * bool(plan.deal and plan.deal.pools)
+    facts["queries"] = f"{result.nfev:,} an agent{each}; {result.failures:,} failed in all"
     if out is not None and saved:
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         facts["files"] = str(shown)
-        alone = processes == 1 and values.keys() & {"simulate", "scenarios"}
+        if (out / ANSWER).is_dir() and result.success:
+            facts["files"] += f"; the program's own at the answer are in {shown / ANSWER}"
+        by_default = "scenarios" in values and plan.rows == plan.agents
+        alone = processes == 1 and ("simulate" in values or by_default)
         ranks = "" if alone else f" on {plural(result.agents, 'rank')}"
         again = f"run again{ranks} with --out {shlex.quote(str(shown))} --resume"
         if result.status in (STOPPED, FAILED):
@@ -52,8 +66,36 @@ def summarise(result: Result, plan: Plan, out: Path | None, processes: int, *, s
     return "\n".join(lines + [f"warning: {warning}" for warning in result.warnings])
 
 
-def _variables(result: Result, integer: list[bool], *, whole: bool) -> list[str]:
-    count = len(result.x)
+def _is_exact(result: Result) -> bool:
+    """Tell whether repeated queries at the answer differed by no more than rounding."""
+    return result.fun_stderr is not None and result.fun_stderr <= _ROUNDING * abs(result.fun)
+
+
+def _scenarios(tallies: list[ScenarioTally], plan: Plan) -> list[str]:
+    """Return a table of the scenarios that count most, if there are values for it."""
+    if all(tally.answer_value is None for tally in tallies):
+        return []
+    shown = tallies
+    if len(tallies) > _SHOWN_SCENARIOS:
+        shown = sorted(tallies, key=lambda t: -abs(t.weight * (t.answer_value or 0)))
+        shown = shown[: _SHOWN_SCENARIOS // 2]
+    rows = [["scenario", "weight", "at the start", "at the answer"]]
+    for tally in shown:
+        ends = ("-" if v is None else plain(v, 6) for v in (tally.start_value, tally.answer_value))
+        rows.append([" ".join(tally.scenario.split())[:40], plain(tally.weight, 3), *ends])
+    if "scenario_weight" not in plan.values:
+        rows = [[name, *ends] for name, _, *ends in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [
+        f"  {name:<{first}}  " + "  ".join(map(str.rjust, rest, widths)) for name, *rest in rows
+    ]
+    if more := len(tallies) - len(shown):
+        lines.append(f"  ... and {more:,} that add less; with --out, {SCENARIOS} holds them all")
+    return ["", *lines]
+
+
+def _variables(result: Result, plan: Plan, *, whole: bool) -> list[str]:
+    count, integer, start = len(result.x), plan.each("integer", False), plan.each("x0", 0.0)
     shown = count if whole or count <= _SHOWN_VARIABLES else _SHOWN_VARIABLES // 2
     names = [" ".join(name.split()) for name in result.variables[:shown]]
     width = min(40, max(map(len, names)))
@@ -61,9 +103,11 @@ def _variables(result: Result, integer: list[bool], *, whole: bool) -> list[str]
     for j, name in enumerate(names):
         spread = 0.0 if result.stderr is None or result.status == FAILED else result.stderr[j]
         spread = whole_margin(spread) if integer[j] else spread
+        if _is_exact(result) and spread < _UNSEEN * max(abs(result.x[j]), abs(start[j]) or 1):
+            spread = 0.0
         # Enough digits that rounding stays below the uncertainty.
         ratio = abs(result.x[j]) / spread if spread > 0 else 0.0
-        digits = 17 if whole else int(min(10, max(6, math.log10(ratio + 1) + 2)))
+        digits = 17 if whole else int(min(_MOST_DIGITS, max(6, math.log10(ratio + 1) + 2)))
         value = plain(result.x[j], digits)
         size = plain(spread, 2) if math.isfinite(spread) else "unknown"
         margin = f" +- {size}" if spread > 0 else ""

@@ -1,12 +1,14 @@
 """The variables of a run: the start, the hard bounds, the fixed ones and the feasible set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats
+from mpizo.basics.fields import Field
 from mpizo.domains.bounds import MOST_VARIABLES as MOST_VARIABLES
 from mpizo.domains.bounds import TWO_WAYS, doubt_pairs, read_bounds, read_start
+from mpizo.domains.digits import Digits
 from mpizo.domains.scales import Scales, flags, suggest_log
 from mpizo.errors import InputError
 
@@ -26,6 +28,8 @@ class Space:
         boxlike: whether that box is the whole feasible set.
         plain: whether the objective gets a method's points just as they are.
         integer: which variables the objective gets as whole numbers.
+        rounded: which it gets with few digits.
+        bounds, log, named: of all variables, as the user gave them.
         notes: what the user should know of how the input was read.
     """
 
@@ -37,6 +41,7 @@ class Space:
         names: Sequence[str] | None = None,
         log: object = None,
         integrality: object = None,
+        fields: Mapping[int, Field] | None = None,
     ) -> None:
         given = read_start(x0)
         size = len(given)
@@ -46,6 +51,8 @@ class Space:
         self.description: dict[str, object] = {"x0": given, "bounds": np.stack([lower, upper])}
         self.notes = doubt_pairs(bounds, given, lower, upper)
         logs, integers = flags("log", log, size), flags("integrality", integrality, size)
+        self.bounds, self.log, self.named = (lower, upper), logs, bool(names)
+        self._digits: Digits | None = None
         if log is not False and domain is None:
             self.notes += suggest_log(self.names, lower, upper, logs | integers)
         self._scales, typed = None, given
@@ -83,20 +90,22 @@ class Space:
                 "The bounds fix every variable; give at least one lower < upper."
                 + (TWO_WAYS if size == 2 else "")
             )
-        self.integer = integers[self.free]
+        self.integer, self.rounded = integers[self.free], np.isin(self.free, list(fields or ()))
         self._template = np.clip(given, floor, ceiling)
         self.lower, self.upper = lower[self.free], upper[self.free]
         self.floor, self.ceiling = floor[self.free], ceiling[self.free]
         self._box = self.floor[None], self.ceiling[None]
         self.confined = bool(np.abs([self.floor, self.ceiling]).max() < 1e30)
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
-        self.plain = not self.bounded and self._scales is None and self.dim == size
+        self.plain = not self.bounded and self._scales is None and self.dim == size and not fields
         self.start = self.project(given[None, self.free])[0]
         self._require_start("The feasible point nearest x0", self.embed(self.start))
         begun = self.present(self.start)[self.free]
         self.moved = not np.allclose(begun, typed[self.free], rtol=1e-9, atol=1e-12)
         if self.moved:
             self.notes.append("x0 was not feasible, so the run began at the nearest point that is.")
+        if fields:
+            self._digits = Digits(fields, self.names, self.present(self.start), self.bounds)
 
     def _require_start(self, what: str, point: Floats) -> None:
         for j in np.flatnonzero(~(np.abs(point) < _FARTHEST))[:1]:
@@ -123,13 +132,28 @@ class Space:
 
         Integer variables are rounded down after adding `offsets`, one column for each.
         """
-        if self._scales is None:
-            return self.embed(points)
-        if not isinstance(offsets, float):
-            free, given = self.free[self.integer], offsets
-            offsets = np.zeros((*given.shape[:-1], int(self._scales.integer.sum())))
-            offsets[..., np.cumsum(self._scales.integer)[free] - 1] = given
-        return self._scales.outward(self.embed(points), offsets)
+        points = self.embed(points)
+        if self._scales is not None:
+            if not isinstance(offsets, float):
+                free, given = self.free[self.integer], offsets
+                offsets = np.zeros((*given.shape[:-1], int(self._scales.integer.sum())))
+                offsets[..., np.cumsum(self._scales.integer)[free] - 1] = given
+            points = self._scales.outward(points, offsets)
+        return points if self._digits is None else self._digits.round(points)
+
+    def resolution(self, points: Floats) -> Floats:
+        """Return how far apart the values are that the objective can get near these; 0 if any."""
+        steps = np.zeros(points.shape)
+        if self._digits is not None:
+            shown = self.present(points)
+            own = self._digits.steps(shown)
+            steps = (own / np.where(self.log, np.maximum(shown, own), 1))[..., self.free]
+        if self.integer.any():
+            ones = np.ones((len(points), int(self.integer.sum())))
+            steps = np.maximum(
+                steps, np.abs(self.snap(points, ones) - self.snap(points, -ones)) / 2
+            )
+        return steps
 
     def snap(self, points: Floats, steps: Floats | None = None) -> Floats:
         """Return the points with their integer variables whole, and then moved by `steps`."""
@@ -144,6 +168,9 @@ class Space:
         full[self.free] = errors
         if self._scales is not None:
             full *= np.where(self._scales.log, self.present(point), 1)
+        if self._digits is not None:  # That of a uniform rounding error is added.
+            steps = self._digits.steps(self.present(point))
+            full[self.free] = np.hypot(full, steps / np.sqrt(12))[self.free]
         return full
 
     def _clip(self, points: Floats) -> Floats:

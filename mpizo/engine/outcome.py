@@ -10,7 +10,8 @@ from mpizo.graphs.topology import Topology
 from mpizo.methods.base import Context, Solver
 from mpizo.network.world import World
 from mpizo.oracle.gateway import Oracle
-from mpizo.result import FAILED, FINISHED, RUNNING, STOPPED, Outcome, Result, Tally
+from mpizo.oracle.scenarios import Deal
+from mpizo.result import FAILED, FINISHED, RUNNING, STOPPED, Outcome, Result, ScenarioTally, Tally
 
 
 def conclude(
@@ -30,9 +31,12 @@ def conclude(
     means = network.mean(np.column_stack([solver.own_values(), x]))
     answer = solver.conclude(t, x)
     stderr = None if answer.stderr is None else space.present_errors(answer.x, answer.stderr)
+    missed = supervisor.sign_off(space.present(answer.x))
     here = _tallies(supervisor, oracle, answer.start_values, answer.answer_values)
     penalties = oracle.losses.penalties
-    gathered = world.gather((here, own, oracle.fault, penalties.found, penalties.hits))
+    gathered = world.gather(
+        (here, own, oracle.fault, penalties.found, penalties.hits, missed, _held(supervisor, here))
+    )
     tallies = [tally for part in gathered for tally in part[0]]
 
     verdict = None
@@ -49,6 +53,7 @@ def conclude(
             *_penalty_note(supervisor.sign * found),
             *_failure_note(tallies),
             *answer.warnings,
+            *[f"The call for the answer's files failed: {p[5]}" for p in gathered if p[5]][:1],
         ]
         if supervisor.tol is not None and status == FINISHED and not supervisor.converged:
             doubts.append(f"The error could not be shown to be below tol = {supervisor.tol:g}.")
@@ -92,7 +97,10 @@ def conclude(
         maximize=supervisor.sign < 0,
         **measured,
     )
-    return Outcome(result, topology, tallies, [row for part in gathered for row in part[1]], path)
+    answers = [row for part in gathered for row in part[1]]
+    held = [row for part in gathered for row in part[6]]
+    scenarios = _by_scenario(supervisor.deal, held) if supervisor.deal and gathered else []
+    return Outcome(result, topology, tallies, answers, path, scenarios)
 
 
 def snapshot(
@@ -144,9 +152,9 @@ def _tallies(
     def value(values: Floats | None, i: int) -> float | None:
         if values is None or not np.isfinite(values[i]):
             return None
-        return supervisor.sign * float(values[i])
+        return supervisor.sign * float(values[i] / shares[i])
 
-    losses = oracle.losses
+    losses, shares = oracle.losses, oracle.shares
     columns = (oracle.calls, losses.failures, losses.lost, oracle.seconds, supervisor.waited)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return [
@@ -162,6 +170,29 @@ def _tallies(
         )
         for i, (calls, failures, lost, busy, idle) in enumerate(rows)
     ]
+
+
+def _held(supervisor: Supervisor, tallies: list[Tally]) -> list[Floats]:
+    """Return, for each agent here, each scenario's failures and values at the start and answer."""
+    if (means := supervisor.means) is None:
+        rows = [[(t.failures, t.start_value, t.answer_value)] for t in tallies]
+        return list(np.array(rows, dtype=np.float64)) if supervisor.deal else []
+    measured = means.measured if supervisor.status == FINISHED else np.nan * means.measured
+    return list(np.concatenate([means.failures[..., None], measured], axis=-1))
+
+
+def _by_scenario(deal: Deal, held: list[Floats]) -> list[ScenarioTally]:
+    copies: list[dict[int, Floats]] = [{} for _ in deal.names]
+    for agent, (hand, figures) in enumerate(zip(deal.hands, held, strict=True)):
+        for row, own in zip(hand, figures, strict=False):
+            copies[row][agent] = own
+    tallies, total = [], sum(deal.weights)
+    for name, weight, by_agent in zip(deal.names, deal.weights, copies, strict=True):
+        failures, *ends = np.array(list(by_agent.values())).T
+        values = (float(end.mean()) if np.isfinite(end).all() else None for end in ends)
+        agents = " ".join(map(str, by_agent))
+        tallies.append(ScenarioTally(name, weight / total, agents, int(failures.sum()), *values))
+    return tallies
 
 
 def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:

@@ -10,6 +10,8 @@ from itertools import chain
 from mpizo.basics.arrays import State
 from mpizo.basics.files import cannot_write
 from mpizo.basics.state import join, portion
+from mpizo.domains.space import Space
+from mpizo.engine import warm
 from mpizo.engine.outcome import conclude, snapshot
 from mpizo.engine.progress import Progress
 from mpizo.engine.settings import Checked, Settings, check, digest, require_alike
@@ -19,12 +21,13 @@ from mpizo.errors import InputError
 from mpizo.graphs.topology import Topology, build_topology
 from mpizo.loop import descend
 from mpizo.methods import neighbours
-from mpizo.methods.base import Context, Solver
+from mpizo.methods.base import Context, Solver, WarmStart
 from mpizo.network.base import Gossip
 from mpizo.network.layout import Layout
 from mpizo.network.world import World
 from mpizo.oracle.calls import Calls, Executor, Inline
 from mpizo.oracle.gateway import Oracle, Terms
+from mpizo.oracle.scenarios import Means
 from mpizo.oracle.values import Objective, own_arithmetic
 from mpizo.result import FAILED, Outcome
 from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
@@ -42,6 +45,7 @@ class Session:
     Attributes:
         gossip: the rounds, drop and seed in force.
         resumed: whether there is a checkpoint to continue from.
+        warm: what an earlier run has passed on.
     """
 
     def __init__(self, settings: Settings, world: World) -> None:
@@ -63,9 +67,17 @@ class Session:
         self._write_fault = ""
         shared = world.share(world.on_leader(lambda: self._prepare(everyone)))
         assert shared is not None
-        self.gossip, self.resumed = shared
+        self.gossip, self.resumed, self.warm = shared
+        if self.warm is not None:
+            self._checked = check(replace(settings, x0=self.warm.x))
+        if world.rank == 0:
+            self._notes += self._checked.space.notes
 
-    def _prepare(self, everyone: list[dict[str, str]]) -> tuple[Gossip, bool]:
+    @property
+    def space(self) -> Space:
+        return self._checked.space
+
+    def _prepare(self, everyone: list[dict[str, str]]) -> tuple[Gossip, bool, WarmStart | None]:
         require_alike(everyone)
         checked, settings, agents = self._checked, self._checked.settings, self._world.agents
         seed = settings.seed
@@ -88,12 +100,10 @@ class Session:
             )
         self._layout = Layout(topology)
         self._notes += topology.notes
-        self._notes += checked.space.notes
-        if settings.agent_names is not None and len(settings.agent_names) != agents:
-            raise InputError(f"{len(settings.agent_names)} names were given for {agents} agents.")
         if isinstance(settings.workers, tuple) and len(settings.workers) != agents:
             raise InputError(f"workers has {len(settings.workers)} entries for {agents} agents.")
-        self._topology = replace(topology, names=tuple(settings.agent_names or topology.names))
+        names = topology.names if settings.deal is None else settings.deal.agent_names
+        self._topology = replace(topology, names=names)
         rounds = settings.rounds or checked.method._rounds(topology.rho)
         if settings.rounds is None and self._found is not None:
             # A method's default may have changed since.
@@ -118,7 +128,16 @@ class Session:
                         f"The run in {self._store.folder} has already made {spent:,} queries an "
                         f"agent; give a budget of at least that, not {settings.budget:,}."
                     )
-        return Gossip(rounds, settings.drop, seed, checked.method._ripple), self._found is not None
+        gossip = Gossip(rounds, settings.drop, seed, checked.method._ripple)
+        return gossip, self._found is not None, self._warm_start()
+
+    def _warm_start(self) -> WarmStart | None:
+        given = self._checked.settings.warm_start
+        if self._found is not None:
+            return warm.recorded(self._found)
+        if given is None or isinstance(given, WarmStart):
+            return given
+        return warm.read(given, self._checked.space)
 
     def run(
         self, objectives: Sequence[Objective], stop: Stop, caller: Executor | None = None
@@ -129,38 +148,28 @@ class Session:
         """
         world, checked, seed = self._world, self._checked, self.gossip.seed
         settings, space = checked.settings, checked.space
-        cost = checked.method._cost(space.dim)
-        reserve = checked.method._reserve(space.dim, settings.budget)
-        lattice = min(neighbours.reserve(space, settings.budget), settings.budget - reserve - cost)
-        reserve += lattice
-        terms = Terms(
-            settings.budget,
-            cost,
-            settings.retries,
-            bool(settings.vectorized),
-            settings.noise,
-            seed,
-            settings.seeds,
-            reserve,
-            settings.maximize,
-        )
+        terms, lattice = self._terms()
         with ExitStack() as stack:
             stack.enter_context(world.fair_threads())
             objectives = stack.enter_context(own_arithmetic(objectives))
             stack.enter_context(stop.after(settings.max_time))
             network = stack.enter_context(world.connect(self._layout, self.gossip, space.dim))
-            log = QueryLog(
-                checked.folder if settings.log_queries else None, world.local, space.names
-            )
+            folder = checked.folder if settings.log_queries else None
+            log = QueryLog(folder, world.local, space.names, settings.deal)
             calls = world.together(lambda: self._calls(objectives, caller, log, stack))
+            means = None
+            if calls is not None and settings.deal is not None and settings.deal.pools:
+                means = Means(settings.deal, world.local, calls, seed)
+                calls = Calls(means, None, terms.vectorized)
             oracle = Oracle(objectives, world.local, space, terms, calls)
-            context = Context(
-                space, oracle, network, seed, (settings.budget - reserve) // cost, lattice
-            )
+            steps = (terms.budget - terms.reserve) // terms.cost
+            context = Context(space, oracle, network, seed, steps, lattice, self.warm)
             solver = checked.method._start(context)
             solver.attach(context)
             supervisor = Supervisor(solver, context, settings, terms, stop)
             supervisor.parts["log"] = log
+            if means is not None:
+                supervisor.follow(means)
             if self.resumed:
                 state, version = world.deal(self._portion)
                 world.together(lambda: supervisor.resume(state, version))
@@ -186,18 +195,39 @@ class Session:
                     f"The run in {checked.folder} had already {done}, so the "
                     "objective was not queried. For a changed objective, use a new folder."
                 )
-            if (
-                supervisor.status == FAILED
-                and supervisor.saved_step == 0
-                and self._store is not None
-                and not self.resumed
-            ):
-                self._store.discard()  # It holds no work, and would refuse a mended set-up.
             late = world.gather(self._workers_notes())
             self._notes += list(dict.fromkeys(chain.from_iterable(late)))[:_MOST_NOTES]
             if self._write_fault:
                 oracle.fail(self._write_fault)
-            return conclude(supervisor, solver, context, world, self._topology, self._notes)
+            outcome = conclude(supervisor, solver, context, world, self._topology, self._notes)
+            unproven = supervisor.status == FAILED and supervisor.saved_step == 0
+            paid_for = any(tally.queries > tally.failures for tally in outcome.tallies)
+            if unproven and not paid_for and self._store is not None and not self.resumed:
+                self._store.discard()  # It holds no work, and would refuse a mended set-up.
+            return outcome
+
+    def _terms(self) -> tuple[Terms, int]:
+        """Return how the budget is spent, and the part of the reserve that integers get."""
+        settings, method, space = self._checked.settings, self._checked.method, self._checked.space
+        cost, local = method._cost(space.dim), self._world.local
+        budget, reserve = settings.budget, method._reserve(space.dim, settings.budget)
+        lattice = min(neighbours.reserve(space, budget), budget - reserve - cost)
+        if settings.before_answer is not None and budget > cost:
+            # That call is the final check's to spare, so that the steps stay as they are.
+            budget, reserve = budget - 1, max(reserve - 1, 0)
+        shares = None if settings.deal is None else settings.deal.shares
+        return Terms(
+            budget,
+            cost,
+            settings.retries,
+            bool(settings.vectorized),
+            settings.noise,
+            self.gossip.seed,
+            settings.seeds,
+            reserve + lattice,
+            settings.maximize,
+            None if shares is None or (shares == 1).all() else shares[local.start : local.stop],
+        ), lattice
 
     def _calls(
         self,
@@ -213,10 +243,11 @@ class Session:
         if settings.workers not in (None, 1) or settings.timeout is not None:
             from mpizo.workers import start_workers
 
-            executor, self._workers_notes = stack.enter_context(
-                start_workers(objectives, settings.workers, settings.timeout, vectorized, world)
+            workers = start_workers(
+                objectives, settings.workers, settings.timeout, vectorized, world, settings.deal
             )
-        elif log.folder is None and caller is None:
+            executor, self._workers_notes = stack.enter_context(workers)
+        elif log.folder is None and caller is None and not (settings.deal and settings.deal.pools):
             return None
         return Calls(executor, None if log.folder is None else log, vectorized)
 
@@ -238,7 +269,8 @@ class Session:
             states = self._world.gather(state)
             if self._store is not None:
                 try:
-                    self._store.save(Checkpoint(self.gossip.seed, self._problem, join(states, hub)))
+                    state = join(states, hub) | warm.record(self._checked.space, self.warm)
+                    self._store.save(Checkpoint(self.gossip.seed, self._problem, state))
                 except InputError as error:
                     self._write_fault = str(error)
                 except OSError as error:

@@ -16,11 +16,13 @@ import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.basics.checks import choice, function, probability, real, switch, whole
+from mpizo.basics.fields import Field
 from mpizo.domains.space import Space
 from mpizo.errors import InputError
 from mpizo.methods.auto import Auto
-from mpizo.methods.base import Method
+from mpizo.methods.base import Method, WarmStart
 from mpizo.oracle.noise import Noise
+from mpizo.oracle.scenarios import Deal
 from mpizo.oracle.seeds import MODES
 from mpizo.storage.checkpoint import UNSET
 
@@ -60,6 +62,12 @@ def _folder(name: str, value: object) -> Path:
     return Path(value).absolute()  # The objective may change the working folder.
 
 
+def _earlier_run(name: str, value: object) -> object:
+    if not isinstance(value, str | os.PathLike | WarmStart) or value == "":
+        raise InputError(f"warm_start must be the folder of an earlier run; got {value!r:.80}.")
+    return value
+
+
 def _workers(name: str, value: Any) -> object:
     if callable(value):
         return value
@@ -75,7 +83,9 @@ class Settings:
     A line here is all that a new setting needs to be checked, compared and stored.
 
     Attributes:
-        names, agent_names: those of the variables, and of the agents in place of the graph's.
+        names, fields: those of the variables, and the formats in which a program reads some.
+        deal: the scenarios of each agent. The objectives are then one for each of `Deal.held`.
+        before_answer: if given, one more call is made at the answer, and this is called first.
         identity: what tells this objective from another, by name, for the checkpoint to compare.
         waived: the names in `identity` that may differ from the checkpoint's.
         log_queries: keep every call in the checkpoint's folder, and replay them on resuming.
@@ -111,7 +121,10 @@ class Settings:
     tol: float | None = _setting(None, real, Scope.JOB)
     workers: Any = _setting(None, _workers)
     timeout: float | None = _setting(None, real)
-    agent_names: Sequence[str] | None = None
+    warm_start: Any = _setting(None, _earlier_run, Scope.JOB)
+    fields: Mapping[int, Field] | None = None
+    deal: Deal | None = None
+    before_answer: Callable[[], None] | None = None
     log_queries: bool = _setting(False, switch, Scope.JOB)
     live: bool = _setting(False, switch, Scope.JOB)
 
@@ -163,7 +176,15 @@ def check(given: Settings) -> Checked:
         for f in fields(Settings)
         if f.metadata.get("check") and (value := getattr(given, f.name)) is not f.default
     }
-    space = Space(given.x0, given.bounds, given.domain, given.names, given.log, given.integrality)
+    space = Space(
+        given.x0,
+        given.bounds,
+        given.domain,
+        given.names,
+        given.log,
+        given.integrality,
+        given.fields,
+    )
     budget = whole(
         "budget (the queries of at least one step)", given.budget, method._cost(space.dim)
     )

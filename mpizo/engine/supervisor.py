@@ -19,6 +19,7 @@ from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
 from mpizo.methods.base import Context, Solver
 from mpizo.oracle.gateway import Terms
+from mpizo.oracle.scenarios import Means
 from mpizo.result import FAILED, FINISHED, STOPPED, Intermediate
 
 _CONFER_SECONDS = 0.25
@@ -39,6 +40,7 @@ class Supervisor(Stateful):
     Attributes:
         t, x: the steps so far and the iterates, as of the last time that the agents conferred.
         verified: the step after which the final check was last made, or -1.
+        visited: likewise for the call at the answer.
         status, reason: how the run ended.
         idle: whether the run had ended before, so that nothing was left to do.
         converged: whether it ended because every agent put its error below `tol`.
@@ -49,7 +51,7 @@ class Supervisor(Stateful):
     """
 
     per_agent = ("x", "waited")
-    shared = ("t", "verified")
+    shared = ("t", "verified", "visited")
 
     def __init__(
         self, solver: Solver, context: Context, settings: Settings, terms: Terms, stop: Stop
@@ -68,6 +70,8 @@ class Supervisor(Stateful):
         self.t, self.x, self.waited = 0, np.tile(context.space.start, (m, 1)), np.zeros(m)
         self.status, self.reason = FINISHED, Reason.NONE
         self.verified, self.idle, self._from_version_1 = -1, False, False
+        self.visited, self.deal = -1, settings.deal
+        self.means: Means | None = None
         self._verifies = solver.verifies()
         self.save: Callable[[State], bool] | None = None
         self.progress: Progress | None = None
@@ -84,6 +88,11 @@ class Supervisor(Stateful):
         self._stepwise = True
         # A process for each batch never lives to see a checkpoint fall due.
         self._saved = -np.inf
+
+    def follow(self, means: Means) -> None:
+        """Keep the account of agents that hold several scenarios."""
+        self.means = self.parts["scenarios"] = means
+        means.final = lambda: self._context.oracle.is_checking
 
     def _abandon_step(self) -> None:
         """Make no more queries in this step, if there is a state to go back to."""
@@ -235,6 +244,30 @@ class Supervisor(Stateful):
             self.verified = self.t
             self._commit()
 
+    def sign_off(self, answer: Floats) -> str:
+        """Finish with the `answer`, as the user sees it. Return why a call there failed, or "".
+
+        All processes must call this.
+        """
+        oracle, space, before = (
+            self._context.oracle,
+            self._context.space,
+            self._settings.before_answer,
+        )
+        if self.status != FINISHED or self.visited == self.t or not (before or self.means):
+            return ""
+        if self.means is not None:
+            self.means.settle(space.present(space.start), answer)
+        self.visited, fault = self.t, ""
+        if before is not None and oracle.calls.max() < self._settings.budget:
+            before()
+            self._stop.on_request = lambda: setattr(oracle, "halted", True)
+            fault = oracle.visit(self.t, answer)
+        if self._context.network.highest(np.array([float(oracle.halted)]))[0]:
+            return "it was cut short by a stop. Resume the run to make it."
+        self._commit()
+        return fault
+
     def _schedule(self, left: int, pace: float, watched: bool) -> None:
         """Choose when to confer next, from what all agents have just agreed on."""
         longest = max(256, 64 * self._context.network.outline.height)
@@ -262,6 +295,11 @@ class Supervisor(Stateful):
         fresh = capture(self.parts)
         if version == 1:
             state = {key: fresh[key] for key in fresh if key.startswith(_NEW_SINCE_1)} | state
+        if version <= 2:  # Their logs have no salt.
+            state |= {
+                "shared.run.visited": np.array(-1),
+                "agent.log.salt": 0 * fresh["agent.log.salt"],
+            }
         state = self._solver.upgrade(state, version)
         if missing := sorted(fresh.keys() - state.keys()):
             raise InputError(

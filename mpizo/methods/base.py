@@ -14,6 +14,21 @@ from mpizo.oracle.gateway import Oracle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class WarmStart:
+    """What an earlier run passes on.
+
+    Attributes:
+        x: the start, as the user sees it.
+        sizes: the scale of each free variable, or NaN if that run did not learn it.
+        root: R, where the points R z with |z| = 1 rise about alike, in the variables with a size.
+    """
+
+    x: Floats
+    sizes: Floats
+    root: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Context:
     """What a solver works with."""
 
@@ -25,6 +40,7 @@ class Context:
     """How many steps the budget pays for if no query fails and none is short."""
     neighbour_queries: int = 0
     """How many of the final check's queries are meant for `neighbours.search`."""
+    warm: WarmStart | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -32,6 +32,8 @@ class Terms:
     reserve: int = 0
     """The queries that are kept back for the final check."""
     maximize: bool = False
+    shares: Floats | None = None
+    """A factor on the values of each of this process's agents, unless all count alike."""
 
 
 class Batch:

@@ -114,6 +114,10 @@ class Calls:
         self.abandoned: Callable[[], bool] = bool
 
     @property
+    def width(self) -> int:
+        return self._executor.width
+
+    @property
     def works_ahead(self) -> bool:
         return self._vectorized or self._executor.width > 1
 
@@ -164,6 +168,12 @@ class Calls:
                 ahead = [later for later in self._waiting.pop(query.i) if later.k >= query.k]
             self._make(ahead)
         return self._ready.pop(query[:3], None) or Reply(math.nan, 0, QueryError("was abandoned"))
+
+    def make_all(self, queries: list[Query]) -> dict[tuple[int, int, int], Reply]:
+        """Return the replies to these queries, by `i`, `k` and `attempt`, unless abandoned."""
+        self._ready = {}
+        self._make(sorted(queries, key=lambda query: query.i) if self._vectorized else queries)
+        return self._ready
 
     def _make(self, queries: list[Query]) -> None:
         tasks: list[list[Query]] = []

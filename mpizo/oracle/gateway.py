@@ -22,7 +22,7 @@ from mpizo.oracle.losses import Losses
 from mpizo.oracle.noise import NoiseSource
 from mpizo.oracle.penalties import is_sampled
 from mpizo.oracle.recovery import LAST_CHANCES
-from mpizo.oracle.seeds import Seeds
+from mpizo.oracle.seeds import Seeds, query_seed
 from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_value, as_values
 
 _BELOW_LARGEST = math.nextafter(LARGEST, 0)
@@ -96,7 +96,16 @@ class Oracle(Stateful):
     @property
     def penalty(self) -> Floats:
         """The first penalty that each agent has recognised, as methods would see it, or NaN."""
-        return self.losses.penalties.found[:, 0]
+        return np.asarray(self.losses.penalties.found[:, 0] * self.shares)
+
+    @property
+    def shares(self) -> Floats:
+        """The factor on each agent's values that methods see."""
+        return np.ones(len(self._agents)) if self._terms.shares is None else self._terms.shares
+
+    @property
+    def is_checking(self) -> bool:
+        return self._batch.final
 
     @property
     def working(self) -> Floats:
@@ -161,9 +170,31 @@ class Oracle(Stateful):
         look = is_sampled(t)
         if (look or not ordinary) and values.size:
             self._screen(values, look)
+        if self._terms.shares is not None:
+            values *= self._terms.shares[:, None]
         if self._noise is not None and values.size:
             values += self._noise.values(batch.number, batch.count, x)
         return values
+
+    def visit(self, t: int, point: Floats) -> str:
+        """Make one call for each agent at a point of the user's, after the last step, `t`.
+
+        It is paid for as a final check is. Return why one failed, or "".
+        """
+        assert self._calls is not None
+        number, self._check_length = self._check_length, self._check_length + 2
+        number += _CHECKS_FROM + t * self._terms.cost
+        seeds = (query_seed(self._terms.seed, agent, number) for agent in self._agents)
+        queries = [Query(i, 0, 0, t + 1, point, seed) for i, seed in enumerate(seeds)]
+        replies, fault = self._calls.make_all(queries), ""
+        for (i, _, _), reply in replies.items():
+            self.calls[i] += 1
+            self.checks[i] += 1
+            self.seconds[i] += reply.seconds
+            if not reply.works:
+                self.losses.note(i, reply.error or reply.value)
+                fault = self.losses.reasons[i]
+        return fault
 
     def _ask_plainly(self) -> tuple[Floats, bool]:
         """Do what `_ask_in_chunks` does, for a lone agent's whole step, in fewer operations."""

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
@@ -16,7 +17,8 @@ _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:[^"\\]|\\.)*\"""", re.DOTALL)
 _OPERATOR = re.compile(r"[|&;<>`]+|\$\(")
 _BRACES = re.compile(r"\{\{([^{}]+)\}\}|(?<!\$)\{([^{}]+)\}")
 _NAME = re.compile(r"[^\W\d]\w*|x\[-?\d+\]")
-_BYTES_A_VALUE = 32
+_BYTES_A_VALUE, _LEAST_BYTES_A_VALUE = 32, 18
+_LONGEST_ARGUMENT = 2**17  # On Linux, in bytes.
 
 
 class Arguments:
@@ -38,6 +40,13 @@ class Arguments:
             raise InputError(
                 f"A command line holds about {most:,} values here, not {placeholders.dim:,}. Put "
                 "{x} in a --template."
+            )
+        joined = (word for word in self.words if word != [SPACED] and {SPACED, COMMAS} & {*word})
+        size = _LEAST_BYTES_A_VALUE * (placeholders.dim - placeholders.integer_count)
+        if sys.platform == "linux" and size > _LONGEST_ARGUMENT and any(joined):
+            raise InputError(
+                f"{{x,}} or {{x}} would join {placeholders.dim:,} values into one argument, which "
+                f"may have {_LONGEST_ARGUMENT >> 10} KiB. Put it in a --template."
             )
 
     def _pieces(self, word: str) -> Iterator[Piece]:

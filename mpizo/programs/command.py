@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -13,10 +14,15 @@ from mpizo.basics.arrays import Floats
 from mpizo.basics.files import cannot_write
 from mpizo.errors import InputError
 from mpizo.oracle.values import External, QueryError
-from mpizo.programs.output import NoValueError, ending, shorten
+from mpizo.programs import answer
+from mpizo.programs.model import Copy, remove
+from mpizo.programs.output import SEARCHED_BYTES, NoValueError, ending, shorten
 from mpizo.programs.process import Ending, Runners
 from mpizo.programs.program import Call, Program
+from mpizo.programs.repeats import Repeats
+from mpizo.programs.stale import Staleness
 from mpizo.programs.watch import Watch
+from mpizo.programs.workplace import KeptFolder, Workplace
 
 # The time-out when none is given. It is generous, because cutting off a sound query that is merely
 # slow at some points would bias the answer.
@@ -37,20 +43,31 @@ class Command(External):
     Args:
         workdir: where the program runs. Further workers get folders beside it.
         scenario: the agent's cells, by column.
+        copies: those of a model, by worker. The commands of a process can share them.
 
     Attributes:
         last: the arguments of the latest query.
+        keep_in: if set, the next query's files are kept in this folder.
     """
 
     _runners: ClassVar[Runners] = Runners()
     _reports: ClassVar[int] = 0
 
     def __init__(
-        self, program: Program, agent: int, workdir: Path, scenario: Mapping[str, str] | None = None
+        self,
+        program: Program,
+        agent: int,
+        workdir: Path,
+        scenario: Mapping[str, str] | None = None,
+        copies: dict[int, Workplace] | None = None,
     ) -> None:
         self.call = Call(program, agent, scenario or {})
         self._program, self._agent, self._workdir = program, agent, workdir.absolute()
-        self._folders: dict[int, Path] = {}
+        self._scenario = next(iter((scenario or {}).values()), "")
+        self._places = copies if program.model and copies is not None else {}
+        self._staleness, self._repeats = Staleness(), Repeats()
+        self._troubles: dict[str, str] = {}
+        self.keep_in: Path | None = None
         self._watch = Watch((), ())
         self._overruns = 0
         self._slowest: float | None = None
@@ -62,12 +79,20 @@ class Command(External):
             self.folder(0)
         except OSError as error:
             raise InputError(cannot_write(self._workdir, error)) from None
-        for remark in self.call.remarks if self._agent == 0 else ():
-            _say(f"warning: {remark}")
         return self
+
+    def remark(self) -> None:
+        """Print what looks like a slip in the job."""
+        for remark in self.call.remarks:
+            _say(f"warning: {remark}")
 
     def __exit__(self, *error: object) -> None:
         self._runners.close()
+        # Copies of a model are large, but one in which a query has failed is worth a look.
+        while self._program.model and self._places and not Command._reports:
+            with suppress(OSError):
+                remove(self._places.popitem()[1].path)
+        self._places.clear()
         Command._reports = 0
 
     def watch(self, *, workers: bool) -> None:
@@ -83,47 +108,91 @@ class Command(External):
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the values so far."""
-        return list(self._watch.warnings.values())
+        found = [*self._watch.warnings.values(), *self._troubles.values(), *self.call.doubts]
+        return [*found, *self._staleness.warnings, *filter(None, [self._program.reader.warning])]
 
     def folder(self, worker: int) -> Path:
         """Return where a worker runs the program. It is created on first use."""
-        if worker not in self._folders:
-            name = self._workdir.name + (f"-worker-{worker}" if worker else "")
-            self.call.paths.furnish(self._workdir.with_name(name))
-            self._folders[worker] = self._workdir.with_name(name)
-        return self._folders[worker]
+        return self._place(worker).path
+
+    def clear(self) -> None:
+        """Empty the folders of all workers. A copy of a model is always made anew."""
+        if self._program.model is None:
+            self._places.clear()
+            others = self._workdir.parent.glob(f"{self._workdir.name}-worker-*")
+            try:
+                for folder in (self._workdir, *others):
+                    remove(folder)
+                self.folder(0)
+            except OSError as error:
+                raise InputError(cannot_write(self._workdir, error)) from None
+
+    def _place(self, worker: int) -> Workplace:
+        if worker not in self._places:
+            path = self._workdir.with_name(self._workdir.name + f"-worker-{worker}" * bool(worker))
+            if (model := self._program.model) is None:
+                self.call.paths.furnish(path)
+            place = KeptFolder(path) if model is None else Copy(path, model, self.call.reserved)
+            self._places[worker] = place
+        return self._places[worker]
 
     def __call__(self, x: Floats, seed: int = 1) -> float:
         return self.evaluate(x, seed, 0, lambda: False)
 
     def evaluate(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
+        inputs = self.call.given(x, seed)
+        if not self._program.discrete:
+            return self._run(x, seed, worker, abandoned)
+        if self.keep_in is not None or (value := self._repeats.recall(inputs)) is None:
+            self._repeats.note(inputs, value := self._run(x, seed, worker, abandoned))
+        return value
+
+    def _run(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
         limit, reader = self._limit(), self._program.reader
+        home, self.keep_in = self.keep_in, None
         for _ in range(1 + _RERUNS):
-            try:
-                folder = self.folder(worker)
-                words = self.last = self.call.stage(x, seed, folder)
-            except OSError as error:
-                raise QueryError(
-                    cannot_write(Path(error.filename or self._workdir), error)
-                ) from None
-            start = time.monotonic()
+            place, words = self._stage(x, seed, worker, thorough=home is not None)
+            start, kept = time.monotonic(), reader.reach if home is None else SEARCHED_BYTES
             with self._runners.one() as runner:
-                end = runner.run(words, folder, limit, reader.reach, abandoned)
+                end = runner.run(words, place.path, limit, kept, abandoned)
             if abandoned() or not end.interrupted:
                 break
-        seconds = time.monotonic() - start
+        seconds, written = time.monotonic() - start, place.written()
         self._overruns = self._overruns + 1 if end.status is None and not end.trouble else 0
         self._watch.look()
+        if home is not None and not abandoned():
+            try:
+                answer.keep(home, place.path, written.union(self.call.reserved), words, end)
+            except OSError as error:
+                self._troubles["keep"] = cannot_write(home, error)
         try:
             self._require_success(end, limit)
-            value = reader.read(end.out, None if reader.file is None else folder / reader.file)
+            value = reader.read(end.out, None if reader.file is None else place.path / reader.file)
+            written = written.difference(self.call.reserved)
+            self._staleness.check(place, written, self.call.given(x, seed), value)
         except QueryError as error:
             message = f"`{shorten(shlex.join(words), 600)}` {error}{_last_words(end, error)}"
             if not abandoned():
-                self._report(message.rstrip(), folder)
+                self._report(message.rstrip(), place.path)
             raise QueryError(message.rstrip(), _is_hopeless(end, error)) from None
         self._slowest = max(self._slowest or 0.0, seconds)
         return value
+
+    def _stage(
+        self, x: Floats, seed: int, worker: int, *, thorough: bool
+    ) -> tuple[Workplace, list[str]]:
+        try:
+            place = self._place(worker)
+            place.prepare(thorough=thorough)
+            if place.is_restored:
+                self.call.paths.furnish(place.path)
+            words = self.last = self.call.stage(x, seed, place.path)
+        except OSError as error:
+            raise QueryError(cannot_write(Path(error.filename or self._workdir), error)) from None
+        except QueryError as error:
+            self._troubles.setdefault("field", f"Some queries were not made: {error}")
+            raise
+        return place, words
 
     def _limit(self) -> float:
         if self._program.timeout is not None:
@@ -135,7 +204,8 @@ class Command(External):
 
     def _require_success(self, end: Ending, limit: float) -> None:
         if end.trouble:
-            raise QueryError(f"{end.trouble}.")
+            fix = " Put the values in a --template." * ("list too long" in end.trouble)
+            raise QueryError(f"{end.trouble}.{fix}")
         if end.status is None:
             given = self._program.timeout is not None
             which = "--timeout" if given else "the automatic limit; set --timeout"
@@ -152,10 +222,8 @@ class Command(External):
             return
         self.quiet = True
         Command._reports += 1
-        _say(
-            f"a query of agent {self._agent} failed in {folder}; later failures are only counted. "
-            + message
-        )
+        whose = f"scenario {self._scenario}" if self._scenario else f"agent {self._agent}"
+        _say(f"a query of {whose} failed in {folder}; later failures are only counted. " + message)
 
 
 def _is_hopeless(end: Ending, error: QueryError) -> bool:

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections import deque
 from pathlib import Path
 
 from mpizo.basics.text import wide_encoding
@@ -10,7 +11,7 @@ from mpizo.errors import InputError
 from mpizo.oracle.values import QueryError
 from mpizo.programs.keeper import KEPT_BYTES
 
-_SEARCHED_BYTES = 2**24
+SEARCHED_BYTES = 2**24
 _SHOWN_LINES = 8
 # Fortran writes D or Q for the exponent, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[deq]([-+]?\d+)|([-+]\d{3}))?", re.I | re.A)
@@ -20,6 +21,13 @@ _INVISIBLE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\u
 # What shows that a group has taken only a part of a number.
 _HEAD = re.compile(r"(?:(?<![\w-])-|-?[\d.]*\d(?:\.|[deDE][-+]?)?|(?<![\w.])-?\.)\Z")
 _TAIL = re.compile(r"(?:\.?\d+)+(?:[deDE][-+]?\d+)?|[deDE][-+]?\d+")
+_NO_NUMBER = re.compile(r"\*{3,}|[-+]?\b(?:nan|inf|infinity)\b", re.I)
+# The end of a column that the next one touches. With few decimals it may be a range: 1.5-2.5.
+_SURELY_TOUCHING = re.compile(
+    r"\.\d{1,20}[eEdD][-+]\d\d(?=-?\d?\.\d+[eEdD][-+]\d)|\.\d{3,20}(?=-\d*\.\d{3})"
+    r"|\d(?=\*{5})|\*{5}(?=-?\d)"
+)
+_PERHAPS_TOUCHING = re.compile(r"\b\d{1,20}\.\d{1,20}(?=-\d*\.\d|(?<=\d{3})\d\.\d\d)")
 
 
 class NoValueError(QueryError):
@@ -35,6 +43,7 @@ class Reader:
 
     Attributes:
         reach: how many bytes at the end of the output are needed.
+        warning: a reason to doubt some value so far, or "".
     """
 
     def __init__(self, output: str | None = None, pattern: str | None = None) -> None:
@@ -54,7 +63,8 @@ class Reader:
                 f"pattern is no regular expression: {error}. Write it like 'cost = (\\S+)', with "
                 "a backslash before a bracket that is meant literally."
             ) from None
-        self.reach = KEPT_BYTES if pattern is None else _SEARCHED_BYTES
+        self.reach = KEPT_BYTES if pattern is None else SEARCHED_BYTES
+        self.warning = ""
 
     def read(self, printed: bytes, file: Path | None) -> float:
         """Return the value, or raise QueryError."""
@@ -81,29 +91,84 @@ class Reader:
                 raise NoValueError(f"{verb} nothing; the value must be the last line of {source}.")
             fix = "as its last line, which must be one number alone; or give --pattern"
             return _value(lines[-1].strip(), verb, fix)
-        text, match = _text(data), None
-        for match in self._pattern.finditer(text):  # noqa: B007  The last one counts.
-            pass
+        text = _text(data)
+        match = self._last(text)
+        rest = text[0 if match is None else text.rfind("\n", 0, match.start()) + 1 :]
+        if match is not None:
+            self._refuse_later_overflow(match, verb)
+        for touching in (_SURELY_TOUCHING, _PERHAPS_TOUCHING):
+            if (joint := touching.search(rest)) and self._is_other(
+                apart := self._last(touching.sub(r"\g<0> ", rest)), match
+            ):
+                if touching is _SURELY_TOUCHING:
+                    match = apart
+                    break
+                shown = rest[joint.start() :].split(maxsplit=1)[0]
+                self.warning = self.warning or (
+                    f"The program {verb} {shorten(shown, 80)}, which may be two columns that "
+                    "touch. If so, the pattern has taken a wrong one: let it count characters, as "
+                    ".{12} does."
+                )
         if match is None:
             within = f" in the last {self.reach >> 20} MiB" * (len(data) >= self.reach)
             raise NoValueError(
                 f"{verb} nothing that matches the pattern '{self._pattern.pattern}'{within}."
                 + ending(source, data)
             )
-        group = next((k for k, part in enumerate(match.groups(), 1) if part is not None), 0)
-        found = match[group].strip()
-        start = match.start(group) + match[group].find(found)
-        end = start + len(found)
-        head = _HEAD.search(text, max(0, start - 40), start)
-        tail = _TAIL.match(text, end, end + 40)
-        if _NUMBER.fullmatch(found) and (head or tail) and not (found[0] in "+-" and not tail):
-            whole = (head[0] if head else "") + found + (tail[0] if tail else "")
-            raise NoValueError(
-                f"{verb} {whole}, of which the pattern takes only {found}. Let its group take the "
-                "whole number, as (\\S+) does."
-            )
-        fix = "where the pattern's first group should be one number"
-        return _value(found if _NUMBER.fullmatch(found) else found.rstrip(".,;"), verb, fix)
+        return _matched_value(match, verb)
+
+    def _last(self, text: str) -> re.Match[str] | None:
+        assert self._pattern is not None
+        return next(iter(deque(self._pattern.finditer(text), maxlen=1)), None)
+
+    @staticmethod
+    def _is_other(apart: re.Match[str] | None, match: re.Match[str] | None) -> bool:
+        """Tell whether the columns, once `apart`, give a whole value that `match` does not."""
+        if apart is None or (match and _found(match)[0] == _found(apart)[0]):
+            return False
+        try:
+            _matched_value(apart, "")
+        except QueryError as error:
+            return not isinstance(error, NoValueError)
+        return True
+
+    def _refuse_later_overflow(self, match: re.Match[str], verb: str) -> None:
+        """A pattern that asks for digits passes over asterisks or NaN, back to an earlier line."""
+        (found, start), rest = _found(match), match.string[match.end() :]
+        label = match.string[match.start() : start] + match.string[start + len(found) : match.end()]
+        if not re.search(r"[^\W\d]", label) or not _NO_NUMBER.search(rest):
+            return
+        rest = "\0" + rest  # So that its start is not that of a line.
+        for stand_in in (found, " " + found):
+            later = self._last(_NO_NUMBER.sub(stand_in.replace("\\", ""), rest))
+            if later is not None and self._last(rest) is None:
+                line = rest.split("\n")[later.string.count("\n", 0, later.end() - 1)]
+                raise QueryError(
+                    f"{verb} {shorten(line.strip(chr(0) + ' '), 120)!r} after its last number: "
+                    "the value has overflowed its field, or is not finite."
+                )
+
+
+def _found(match: re.Match[str]) -> tuple[str, int]:
+    """Return the text of the first group that took part, and where it starts."""
+    group = next((k for k, part in enumerate(match.groups(), 1) if part is not None), 0)
+    found = match[group].strip()
+    return found, match.start(group) + match[group].find(found)
+
+
+def _matched_value(match: re.Match[str], verb: str) -> float:
+    (found, start), text = _found(match), match.string
+    end = start + len(found)
+    head = _HEAD.search(text, max(0, start - 40), start)
+    tail = _TAIL.match(text, end, end + 40)
+    if _NUMBER.fullmatch(found) and (head or tail) and not (found[0] in "+-" and not tail):
+        whole = (head[0] if head else "") + found + (tail[0] if tail else "")
+        raise NoValueError(
+            f"{verb} {whole}, of which the pattern takes only {found}. Let its group take the "
+            "whole number, as (\\S+) does."
+        )
+    fix = "where the pattern's first group should be one number"
+    return _value(found if _NUMBER.fullmatch(found) else found.rstrip(".,;"), verb, fix)
 
 
 def _value(text: str, verb: str, fix: str) -> float:

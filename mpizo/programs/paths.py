@@ -1,5 +1,6 @@
 """Keep a command's relative paths working, though it runs in a folder of its own."""
 
+import io
 import os
 import re
 import shlex
@@ -7,19 +8,24 @@ import shutil
 import sys
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
 from mpizo.errors import InputError
 from mpizo.programs.arguments import Arguments, Word
+from mpizo.programs.model import Model
 from mpizo.programs.placeholders import outline
 
 _NUMBER = re.compile(r"[-+]?[\d.]+")
 _SEPARATORS = re.compile(r"[\s|&;<>()=@,]+")
+_PATH = re.compile(r"""[^\s|&;<>()=@,'"]+""")
 _REDIRECTED = re.compile(r">\s*([^\s|&;<>()]+)")
 # In an input file, only what has a dot or a slash is taken for a path.
 _FILE_NAME = re.compile(r"""["']([^"'\n]{1,200})["']|([\w.+/-]+)""")
+_INCLUDES = re.compile(r"(?im)^(?:.*?(?:\binclude|(?<!\w)\.(?:inc|lib)\b)|[ \t]*(?:source|\.) ).*")
 _SEARCHED_CHARACTERS = 2**20
 _COPIED_BYTES = 2**24
+_LONGEST_PATH = 1000
 
 
 def mentions(word: Word) -> list[str]:
@@ -37,32 +43,77 @@ class Paths:
     Args:
         arguments: they are changed to work in the query's folder.
         reserved: the files that each query has for itself, whatever `base` holds.
+        model: if the query's folder is a copy of one, what that holds comes before `base`.
 
     Attributes:
         named: the existing paths that the command names.
+        included: the files that those and the templates bring in.
         outside: the paths that lead out of the query's folder, each with whether it depends on
             the agent.
         accidents: those that do so only because they exist.
     """
 
-    def __init__(self, arguments: Arguments, base: Path, reserved: Collection[str]) -> None:
-        self._base, self._reserved = base, [Path(name) for name in reserved]
+    def __init__(
+        self, arguments: Arguments, base: Path, reserved: Collection[str], model: Model | None
+    ) -> None:
+        self._base, self._reserved, self._model = base, [Path(name) for name in reserved], model
         self._linked: dict[Path, Path] = {}
         self._copied: dict[Path, Path] = {}
         self.named: list[Path] = []
-        self.outside: dict[Path, bool] = {}
+        self.included: set[Path] = set()
+        self.outside: dict[Path, bool] = dict.fromkeys(model.shared() if model else (), False)
         self.accidents: set[Path] = set()
         words = arguments.words
+        for i in range(len(words)) if model else ():
+            if words[i - 1] != ["-m"] and (i or "/" in outline(words[0])):
+                words[i] = self._into_model(words[i])
         if (name := _fixed(words[0])) is None:
             raise InputError("The command must start with a program, not a value: './model {x}'.")
         if (own := self._own(name)) is not None:
             words[0] = [f"./{own}"]
+        elif model and self._in_model(name) and ("/" in name or not shutil.which(name)):
+            _program(f"./{name}", model.path)
+            words[0] = [f"./{os.path.normpath(name)}"]
         else:
             program, is_named = _program(name, base)
             words[0] = [str(program)]
             self.named += [program] * is_named
         for i in range(1, len(words)):
             words[i] = self._anchor(words[i], words[i - 1], i in arguments.own)
+        for path in [path for path in self.named if path.suffix != ".py"]:
+            self.include(_include_lines(path), path.parent)
+
+    def _in_model(self, text: str) -> bool:
+        """Tell whether a relative path starts with something that the model holds."""
+        parts = Path(os.path.normpath(text)).parts
+        return self._model is not None and bool(parts) and parts[0] in self._model.stamps
+
+    def _into_model(self, word: Word) -> Word:
+        """Return the word with its paths into the user's model folder led into the copy."""
+
+        def led(text: str) -> str:
+            assert self._model is not None
+            if len(text) > _LONGEST_PATH or self._in_model(text) or not Path(text).parts:
+                return text
+            # From a job file within the model, any word at all would lead into it.
+            within = self._model.inside(self._base) is not None and text[0] not in "/~"
+            if within and not _names_something(text, self._base):
+                return text
+            inside = self._model.inside(self._base / _from_home(text))
+            return text if inside is None else f"./{inside}" if inside.parts else "."
+
+        def all_led(text: str) -> str:
+            option, equals, value = text.partition("=")
+            if _names_something(_from_home(value or text), self._base):  # It may hold spaces.
+                return option + equals + led(value) if value else led(text)
+            return _PATH.sub(lambda found: led(found[0]), text)
+
+        runs = groupby(word, lambda piece: isinstance(piece, str))
+        return [
+            piece
+            for is_text, run in runs
+            for piece in ([all_led("".join(map(str, run)))] if is_text else run)
+        ]
 
     def _own(self, text: str) -> Path | None:
         """Return the path if it is that of a reserved file, or of a folder that holds one."""
@@ -73,8 +124,12 @@ class Paths:
     def _anchor(self, word: Word, previous: Word, varies: bool) -> Word:
         text = _fixed(word)
         own = text is not None and (self._own(text) or self._own(text.partition("=")[2]))
+        if text is not None and (self._in_model(text) or self._in_model(text.partition("=")[2])):
+            return word
         if text is not None and not own and (split := _as_path(text, self._base)):
             option, path = split
+            if self._copy_main_input(path):
+                return [f"{option}{path.relative_to(self._base)}"]
             self._note(path, text.removeprefix(option), varies)
             return [f"{option}{path}{'/' if text.endswith('/') else ''}"]
         text = outline(word)
@@ -82,7 +137,7 @@ class Paths:
         parts = _SEPARATORS.split(text)
         if previous == ["-m"]:
             parts += [f"{text}.py", text.partition(".")[0]]
-        for part in parts:
+        for part in (part for part in parts if not self._in_model(part)):
             if (private := self._own(part)) is not None:
                 self._bring(private, self._base)
             elif part not in written and _names_something(part, self._base):
@@ -92,6 +147,23 @@ class Paths:
                 self.outside[Path(part)] = varies
         return word
 
+    def _copy_main_input(self, path: Path) -> bool:
+        """Plan a copy of a file that includes a filled-in one, which it may look for beside it."""
+        if not path.is_relative_to(self._base) or ".." in path.parts:
+            return False
+        own = path.relative_to(self._base)
+        included = {
+            Path(os.path.normpath(own.parent / n)) for n in _file_names(_include_lines(path))
+        }
+        beside = any(file.is_relative_to(own.parent) for file in self._reserved)
+        if not beside or included.isdisjoint(self._reserved) or path.stat().st_size > _COPIED_BYTES:
+            return False
+        self.named.append(path)
+        self._copied[own] = path
+        if own.parent.parts:
+            self._bring(own.parent, self._base)
+        return True
+
     def _note(self, path: Path, written: str, varies: bool) -> None:
         self.named.append(path)
         self.outside[path] = varies
@@ -100,7 +172,7 @@ class Paths:
 
     def _bring(self, path: Path, folder: Path) -> None:
         """Plan a link for the first part of a relative path that holds no reserved file."""
-        if path.is_absolute() or ".." in path.parts:
+        if path.is_absolute() or ".." in path.parts or self._in_model(str(path)):
             return
         for top in [*reversed(path.parents), path][1:]:
             if not any(own.is_relative_to(top) for own in self._reserved):
@@ -112,17 +184,24 @@ class Paths:
 
     def include(self, text: str, folder: Path) -> None:
         """Bring along the files that an input file names, and those that they name in turn."""
-        for name in dict.fromkeys(_file_names(text[:_SEARCHED_CHARACTERS])):
+        text = text[:_SEARCHED_CHARACTERS]
+        plainly = set(_file_names("\n".join(_INCLUDES.findall(text))))
+        for name in dict.fromkeys(_file_names(text)):
             path = Path(os.path.normpath(name))
             home = next((at for at in (folder, self._base) if _is_file(at / path)), None)
             if home is None or path in self._reserved or path in self._copied:
                 continue
+            if self._in_model(name):
+                continue
             if len(path.parts) > 1 or (home / path).stat().st_size > _COPIED_BYTES:
                 self._bring(path, home)
                 self.outside[home / path] = False
+                # Any other may be an output, which the program writes through the link.
+                self.included |= {home / path} if name in plainly else set()
                 continue
             # A copy, since the file may be an output that a trial by hand has left.
             self._copied[path] = home / path
+            self.included.add(home / path)
             with suppress(OSError):
                 self.include((home / path).read_bytes().decode(errors="replace"), folder)
 
@@ -133,13 +212,18 @@ class Paths:
                 if workdir in part.parents and part.is_symlink():  # From a run of another command.
                     part.unlink()
             folder.mkdir(parents=True, exist_ok=True)
-        for name, source in (self._copied | self._linked).items():
+        linked = {
+            name: at
+            for name, at in self._linked.items()
+            if len(name.parts) < 2 or name not in self._copied
+        }
+        for name, source in (self._copied | linked).items():
             if workdir.is_relative_to(source):
                 continue
             with suppress(OSError):  # The word may be no path at all, so this must not bar a run.
-                if (workdir / name).is_symlink() or name not in self._linked:
+                if (workdir / name).is_symlink() or name not in linked:
                     (workdir / name).unlink(missing_ok=True)
-                if name in self._linked:
+                if name in linked:
                     (workdir / name).symlink_to(source)
                 else:
                     shutil.copy(source, workdir / name)
@@ -150,6 +234,14 @@ def _file_names(text: str) -> Iterator[str]:
         for name in (quoted, *re.findall(r"[\w.+/-]+", quoted), bare):
             if re.search(r"[./][^\W\d]", name) and "\0" not in name:
                 yield name
+
+
+def _include_lines(path: Path) -> str:
+    """Return the lines of a text file that plainly include another."""
+    with suppress(OSError), path.open("rb") if _is_file(path) else io.BytesIO() as file:
+        data = file.read(_SEARCHED_CHARACTERS)
+        return "" if b"\0" in data else "\n".join(_INCLUDES.findall(data.decode(errors="replace")))
+    return ""
 
 
 def _is_file(path: Path) -> bool:

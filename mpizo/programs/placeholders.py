@@ -2,21 +2,31 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats
+from mpizo.basics.fields import Field
 from mpizo.errors import InputError
+from mpizo.oracle.values import QueryError
 
-Piece: TypeAlias = str | int
-"""Text, a variable's index, or one of the codes below."""
+
+class Formatted(NamedTuple):
+    """A variable or the seed in a field."""
+
+    code: int
+    field: Field
+
+
+Piece: TypeAlias = str | int | Formatted
+"""Text, a variable's index, one of the codes below, or either of those with a format."""
 
 SPACED, COMMAS, SEED = -1, -2, -3
 _CODES = {"x": SPACED, "x,": COMMAS, "seed": SEED}
 _MEANINGS = {"agent": "the agent's number", "seed": "the query's seed"}
 _INDEXED = re.compile(r"x\[(-?\d{1,9})\]")
-_FORMATTED = re.compile(r"(.+):[-+#\d.]*[defgEG]")
+_ROUNDED_MUCH = 0.01  # A cell that its format changes by more than this share draws a warning.
 
 
 class Placeholders:
@@ -29,6 +39,7 @@ class Placeholders:
 
     Attributes:
         seen: the names that have been looked up and found.
+        doubts: the cells that a format has changed by much.
     """
 
     def __init__(
@@ -42,8 +53,10 @@ class Placeholders:
         self.dim, self.scenario = dim, scenario or {}
         self.variables = {name: j for j, name in enumerate(names or ())}
         self._integers, self._agent = integers, str(agent)
+        self.integer_count = len(integers)
         self._used: set[Piece] = set()
         self.seen: set[str] = set()
+        self.doubts: list[str] = []
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables or name in self.scenario or name in (*_CODES, "agent")
@@ -52,7 +65,7 @@ class Placeholders:
         """Return what `{name}` stands for, or None if nothing. `where` is for a message."""
         piece = self._find(name, where)
         if piece is not None:
-            self.seen.add(name)
+            self.seen.add(name if name in self else name.rpartition(":")[0] or name)
             self._used.add(piece)
         return piece
 
@@ -74,12 +87,53 @@ class Placeholders:
                     f"{where} has {{{name}}}, but the variables are x[0] to x[{self.dim - 1}]."
                 )
             return int(indexed[1])
-        if (formatted := _FORMATTED.fullmatch(name)) and formatted[1] in self:
-            raise InputError(
-                f"{where} has {{{name}}}, but values always keep their full precision. "
-                f"Write {{{formatted[1]}}}."
-            )
+        bare, _, spec = name.rpartition(":")
+        if (bare in self or _INDEXED.fullmatch(bare)) and (field := Field.parse(spec)):
+            own = bare == "x" and bare in self.variables
+            piece = self.variables[bare] if own else self._find(bare, where)
+            try:
+                return self._format(0 if piece == SPACED and self.dim == 1 else piece, field)
+            except ValueError as error:
+                raise InputError(f"{where} has {{{name}}}, but {error}.") from None
         return None
+
+    def _format(self, piece: Piece | None, field: Field) -> Piece:
+        """Return the piece in its field, or raise ValueError with the cause and the fix."""
+        if isinstance(piece, str):
+            return self._cell(piece, field)
+        assert isinstance(piece, int)
+        if piece in (SPACED, COMMAS):
+            raise ValueError("a format is for one value. Give each variable its own placeholder")
+        if field.kind == "s" or (field.kind == "d" and field.precision is not None):
+            raise ValueError("that is no format for a number. Write it like 10.4f, 12.4e or 5d")
+        if field.kind == "d" and piece != SEED and piece not in self._integers:
+            raise ValueError(
+                "that variable is no whole number. Give it integer = true, or a format like 10.4f"
+            )
+        return Formatted(piece, field)
+
+    def _cell(self, cell: str, field: Field) -> str:
+        of = f"the cell {cell!r:.40} of the scenario {next(iter(self.scenario.values()), '')!r}"
+        try:
+            value = None if field.kind == "s" else float(cell)
+        except ValueError:
+            value = None
+        if value is None or not np.isfinite(value):
+            if field.kind not in ("", "s"):
+                raise ValueError(f"{of} is no plain number. Mend it, or use a format like 10s")
+            text: str | None = format(cell, field.head + "s")
+        elif field.kind == "d" and not value.is_integer():
+            raise ValueError(f"{of} is no whole number. Use a format like 10.4f")
+        else:
+            value = int(cell) if re.fullmatch(r"-?\d+", cell) else value
+            text = field.write(value)
+            if text and abs(field.round(value) - value) > _ROUNDED_MUCH * abs(value):
+                self.doubts.append(
+                    f"The format {field.text} turns {of} into {text.strip()}. Give it more digits."
+                )
+        if text is None or len(text) > field.width:
+            raise ValueError(f"{of} does not fit. Widen the field")
+        return text
 
     def _built_in(self, name: str, where: str) -> Piece:
         piece = _CODES.get(name, self._agent)
@@ -102,7 +156,19 @@ class Placeholders:
         if self._used & {SPACED, COMMAS}:
             return []
         names = list(self.variables) or [f"x[{j}]" for j in range(self.dim)]
-        return [name for j, name in enumerate(names) if j not in self._used]
+        used = {piece.code if isinstance(piece, Formatted) else piece for piece in self._used}
+        return [name for j, name in enumerate(names) if j not in used]
+
+    def fields(self) -> dict[int, Field]:
+        """Return the finest field of each real variable that is written with a format only."""
+        formatted = [piece for piece in self._used if isinstance(piece, Formatted)]
+        formatted.sort(key=lambda piece: (-piece.field.step(1.0), piece.field.text))
+        whole = self._used & {SPACED, COMMAS}
+        return {
+            j: field
+            for j, field in formatted
+            if j >= 0 and not (whole or j in self._used or j in self._integers)
+        }
 
     def values(self, x: Floats, seed: int) -> dict[Piece, str]:
         """Return the text of each index and code in one query."""
@@ -110,7 +176,27 @@ class Placeholders:
         for j in self._integers:
             texts[j] = str(round(x[j]))
         codes = {SPACED: " ".join(texts), COMMAS: ",".join(texts), SEED: str(seed)}
-        return dict([*enumerate(texts), *codes.items()])
+        values: dict[Piece, str] = dict([*enumerate(texts), *codes.items()])
+        for piece in self._used:
+            if isinstance(piece, Formatted):
+                values[piece] = self._in_field(piece, x, seed)
+        return values
+
+    def _in_field(self, piece: Formatted, x: Floats, seed: int) -> str:
+        j, field = piece
+        if j == SEED:  # Any number will do for a seed, so it is cut to fit.
+            value: float = seed
+            while (text := field.write(value)) is None and value > 9:
+                value = value % 10 ** (len(str(value)) - 1) or 1
+        else:
+            text = field.write(value := round(x[j]) if j in self._integers else float(x[j]))
+        if text is None:
+            name = "seed" if j == SEED else list(self.variables)[j] if self.variables else f"x[{j}]"
+            raise QueryError(
+                f"{name} = {value:g} does not fit its format, {field.text}. Widen the field, or "
+                "set bounds that keep the value within it."
+            )
+        return text
 
 
 def filled(pieces: Iterable[Piece], values: Mapping[Piece, str]) -> str:

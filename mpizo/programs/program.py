@@ -1,5 +1,7 @@
 """A program as the user describes it, and as one agent calls it."""
 
+import re
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,10 +9,16 @@ from pathlib import Path
 from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 from mpizo.programs.arguments import Arguments
+from mpizo.programs.model import Model
 from mpizo.programs.output import Reader, shorten
 from mpizo.programs.paths import Paths
 from mpizo.programs.placeholders import Placeholders, outline
-from mpizo.programs.template import InputFile, Template, near_miss
+from mpizo.programs.slips import near_miss, slips
+from mpizo.programs.template import InputFile, Template
+
+_WEIGHTS = re.compile(
+    r"(?i)(.*[ _])?(weights?|wt|prob|probabilit(y|ies)|likelihood|share)([ _(].*)?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +31,9 @@ class Program:
         dim, names: the number of variables, and their names if they have any.
         integers: the indices of the variables that are whole numbers.
         timeout: the most seconds for a query; None to follow how long queries have taken.
+        model: the folder of which each query gets a copy.
+        discrete: whether all variables that can change are whole numbers.
+        weight: the scenarios' column that holds their weights.
     """
 
     command: str
@@ -33,6 +44,9 @@ class Program:
     templates: Sequence[Template] = ()
     reader: Reader = field(default_factory=Reader)
     timeout: float | None = None
+    model: Model | None = None
+    discrete: bool = False
+    weight: str | None = None
 
     def __post_init__(self) -> None:
         if self.timeout is not None and not self.timeout > 0:
@@ -46,7 +60,10 @@ class Call:
         inputs: the files that are filled in.
         files: the existing files that define the objective.
         seeded: whether the program is given the seed.
+        fields: the formats that round variables.
+        reserved: the files that a query is given or must write, whatever an earlier one left.
         remarks: what looks like a slip, and may be none.
+        doubts: those remarks that would make the answer wrong.
     """
 
     def __init__(self, program: Program, agent: int, scenario: Mapping[str, str]) -> None:
@@ -54,23 +71,57 @@ class Call:
         self._known = Placeholders(program.dim, program.names, program.integers, agent, scenario)
         self._arguments = Arguments(program.command, self._known)
         self.inputs = [
-            InputFile(template, template.place(self._arguments.words, base), self._known)
-            for template in program.templates
+            InputFile(template, names, self._known)
+            for template, names in zip(program.templates, self._places(base), strict=True)
         ]
-        self.remarks = [*self._unused_variables(), *self._unused_columns()]
-        self.seeded = "seed" in self._known.seen
-        self.paths = Paths(self._arguments, base, self._reserved())
+        self.doubts = [*self._known.doubts, *self._slips()]
+        self.remarks = [*self._unused_variables(), *self._unused_columns(), *self.doubts]
+        self.seeded, self.fields = "seed" in self._known.seen, self._known.fields()
+        self.reserved = self._reserved()
+        self.paths = Paths(self._arguments, base, self.reserved, program.model)
         for file in self.inputs:
-            self.paths.include(outline(file.pieces), file.template.path.parent)
+            if program.model is None or program.model.inside(file.template.path) is None:
+                self.paths.include(outline(file.pieces), file.template.path.parent)
         named = dict.fromkeys([*self.paths.named, *(t.path for t in program.templates)])
         # A log grows as the program runs, which must not make a resumed run look like another.
         self.files = [path for path in named if path.is_file() and path.suffix != ".log"]
 
+    def _places(self, base: Path) -> list[list[str]]:
+        """Return where each template is written.
+
+        Without a model, one in a subfolder is written there too, and only there if another has
+        its name.
+        """
+        program, places = self._program, []
+        for template in program.templates:
+            if not (names := program.model and template.places_in(program.model)):
+                names = [template.place(self._arguments.words, base)]
+                if program.model is None and template.path.is_relative_to(base):
+                    own = template.path.relative_to(base).with_name(Path(names[0]).name)
+                    names += [str(own)] * (str(own) not in names)
+            places.append(names)
+        firsts = [names[0] for names in places]
+        return [names[-1:] if firsts.count(names[0]) > 1 else names for names in places]
+
+    def _slips(self) -> list[str]:
+        known = self._known
+        names = (
+            *known.variables,
+            *(name for name in (*known.scenario, "seed") if name in known.seen),
+        )
+        return [
+            warning
+            for file in self.inputs
+            for warning in slips(
+                file.template, "\n".join(p for p in file.pieces if isinstance(p, str)), names
+            )
+        ]
+
     def _reserved(self) -> list[str]:
-        names = [file.name for file in self.inputs]
-        for file in self.inputs:
-            if names.count(file.name) > 1:
-                raise InputError(f"Two templates would be written as {file.name}. Rename one.")
+        names = [name for file in self.inputs for name in file.names]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"Two templates would be written as {name}. Rename one.")
         if (output := self._program.reader.file) in names:
             raise InputError(f"{output} is both a template and the output. Rename one.")
         return names if output is None else [*names, output]
@@ -97,13 +148,22 @@ class Call:
     def _unused_columns(self) -> list[str]:
         known = self._known
         unused = [column for column in known.scenario if column not in known.seen]
+        weights = [c for c in unused if _WEIGHTS.fullmatch(c) and self._program.weight is None]
         if unused and len(unused) == len(known.scenario) and "agent" not in known.seen:
             return [
                 "No placeholder names a column of the scenarios, so all agents run the same "
                 f"simulation. The columns are {shorten(', '.join(unused), 200)}."
             ]
         misses = ((name, near_miss(name, self._program.templates, known)) for name in unused)
-        return [f"Nothing uses the column {name}.{miss}" for name, miss in misses if miss]
+        return [f"Nothing uses the column {name}.{miss}" for name, miss in misses if miss] + [
+            f"Nothing uses the column {name}, so all scenarios count alike. To weight them by it, "
+            f"add --scenario-weight {shlex.quote(name)}."
+            for name in weights[:1]
+        ]
+
+    def given(self, x: Floats, seed: int) -> tuple[bytes, int]:
+        """Return what tells one query's inputs from another's."""
+        return x.tobytes(), seed * self.seeded
 
     def stage(self, x: Floats, seed: int, folder: Path) -> list[str]:
         """Write a query's input files, remove the last output, and return the arguments."""

@@ -3,7 +3,8 @@
 import codecs
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,13 @@ from mpizo.basics.text import read_bytes, wide_encoding
 from mpizo.errors import InputError
 from mpizo.programs import shell
 from mpizo.programs.arguments import Word
+from mpizo.programs.model import Model
 from mpizo.programs.paths import mentions
 from mpizo.programs.placeholders import Piece, Placeholders, filled, outline
 
 _LARGEST_BYTES = 2**26
 _SUFFIXES = (".in", ".tpl", ".tmpl", ".template")
 _BRACES = re.compile(r"(?<!\$)\{([^{}\r\n]{1,200})\}")
-_LOOSE_BRACES = re.compile(r"\$?\{([^{}\r\n]{1,200})\}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,29 @@ class Template:
     def runnable(self) -> bool:
         return self.text.startswith("#!")
 
+    @property
+    def bare(self) -> Path:
+        return self.path.with_suffix("") if self.path.suffix in _SUFFIXES else self.path
+
+    def places_in(self, model: Model) -> list[str] | None:
+        """Return the filled-in file's paths in a copy of the model, if the template lies there.
+
+        Only the program knows whether it reads deck.in or deck, so both are written.
+        """
+        if (own := model.inside(self.path)) is None:
+            return None
+        bare = own.with_name(self.bare.name)
+        other = model.path / bare  # The program ./model may read model.in.
+        taken = other.is_dir() or (os.access(other, os.X_OK) and not self.runnable and _runs(other))
+        return list(dict.fromkeys(map(str, [own] if taken else [bare, own])))
+
     def place(self, words: list[Word], base: Path) -> str:
         """Return the filled-in file's path in the query's folder, and point `words` to it.
 
         That is the template's name without `.in`, unless the command calls it something else: it
         would otherwise read the template itself, or a copy left from a trial by hand.
         """
-        bare = self.path.with_suffix("") if self.path.suffix in _SUFFIXES else self.path
+        bare = self.bare
         if (
             not self.runnable and Path(outline(words[0])).name == bare.name
         ):  # ./model reads model.in.
@@ -77,16 +94,18 @@ class Template:
 class InputFile:
     """A template as one agent fills it in. Braces that hold no known name stay as they are."""
 
-    def __init__(self, template: Template, name: str, placeholders: Placeholders) -> None:
-        self.template, self.name = template, name
+    def __init__(self, template: Template, names: list[str], placeholders: Placeholders) -> None:
+        """It is written at each of the `names`."""
+        self.template, self.names, self.name = template, names, names[0]
         self.pieces = list(self._split(placeholders))
 
     def _split(self, placeholders: Placeholders) -> Iterator[Piece]:
         text, start = self.template.text, 0
-        where = f"The template {self.template.path.name}"
+        line, seen = 1, 0
         is_script = shell.is_script(self.name, text)
         for match in _BRACES.finditer(text):
-            name = match[1]
+            name, line, seen = match[1], line + text.count("\n", seen, match.start()), match.start()
+            where = f"Line {line} of the template {self.template.path.name}"
             if name == "x" and name in placeholders.variables:
                 piece: Piece | None = placeholders.use(name)
             else:
@@ -109,24 +128,18 @@ class InputFile:
             ) from None
 
     def write(self, folder: Path, values: Mapping[Piece, str]) -> None:
-        path = folder / self.name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.unlink(missing_ok=True)  # It may be a link, to a file that is not ours to change.
-        path.write_bytes(filled(self.pieces, values).encode(self.template.encoding))
-        if self.template.runnable:
-            path.chmod(path.stat().st_mode | 0o100)
+        data = filled(self.pieces, values).encode(self.template.encoding)
+        for path in (folder / name for name in self.names):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.unlink(missing_ok=True)  # It may be a link, to a file that is not ours to change.
+            path.write_bytes(data)
+            if self.template.runnable:
+                path.chmod(path.stat().st_mode | 0o100)
 
 
-def near_miss(name: str, templates: Iterable[Template], placeholders: Placeholders) -> str:
-    """Return a sentence on braces that may have been meant as `{name}`, or ""."""
-    import difflib
-
-    for template in templates:
-        found = {
-            match[1].strip().lower(): match[0]
-            for match in _LOOSE_BRACES.finditer(template.text)
-            if match[1] not in placeholders or match[1] == name
-        }
-        if close := difflib.get_close_matches(name.lower(), found, n=1, cutoff=0.75):
-            return f" {template.path.name} has {found[close[0]]}, which is not {{{name}}}."
-    return ""
+def _runs(path: Path) -> bool:
+    """Tell a program from a deck on a file system where everything is executable."""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(512)
+        return head.startswith(b"#!") or b"\0" in head
+    return True

@@ -9,7 +9,7 @@ from mpizo.basics.numbers import measured
 from mpizo.report.markup import MISSING, MOST_ROWS, Html, join, long_table, note, number, row, tag
 from mpizo.result import FAILED, RUNNING, Result
 from mpizo.storage.queries import read_log
-from mpizo.storage.records import AGENTS, Run
+from mpizo.storage.records import AGENTS, SCENARIOS, Run
 
 _MOST_LOGGED_CELLS = 5_000_000
 _CLEAR = 2  # Standard errors by which a gain stands out from the noise.
@@ -64,48 +64,58 @@ def _share(gained: float, start: float, end: float) -> str:
 
 
 def scenarios(run: Run) -> Html:
-    """Return each agent's own value at the start and at the answer."""
-    result = run.result
-    if result.agents == 1 or result.status == FAILED:
+    """Return each scenario's value at the start and at the answer, or else each agent's."""
+    result, owners = run.result, run.scenarios or run.tallies
+    if len(owners) == 1 or result.status == FAILED:
         return Html()
-    ends = [(tally.start_value, tally.answer_value) for tally in run.tallies]
+    names = [tally.scenario for tally in run.scenarios] or result.nodes
+    ends = [(tally.start_value, tally.answer_value) for tally in owners]
     columns = ["at the start", "now" if result.status == RUNNING else "at the answer"]
-    remarks = "Each value is noisy, as it rests on that agent's queries alone."
+    kind = "scenario" if "scenarios" in run.job else "agent"
+    remarks = f"Each value is noisy, as it rests on that {kind}'s queries alone."
     if all(start is None for start, _ in ends) and (logged := _from_logs(run)):
-        ends, columns = logged, ["around the start", "latest"]
-        remarks = "These are the medians of each agent's first and latest logged steps."
+        names, ends = list(logged), list(logged.values())
+        columns = ["around the start", "latest"]
+        remarks = f"These are the medians of each {kind}'s first and latest logged steps."
     if all(pair == (None, None) for pair in ends):
         return Html()
     gains = [None if a is None or b is None else _sign(result) * (a - b) for a, b in ends]
-    order = list(range(result.agents))
+    order = list(range(len(names)))
     if len(order) > 24:
         order.sort(key=lambda i: gains[i] or 0.0)
+    weights = {tally.scenario: tally.weight for tally in run.scenarios}
+    weighted = "scenario_weight" in run.job and bool(weights)
     rows = [
         row(
-            result.nodes[i],
-            *map(number, (*ends[i], gains[i])),
+            names[i],
+            *map(number, (*[weights.get(names[i])] * weighted, *ends[i], gains[i])),
             kind="marked" * ((gains[i] or 0) < 0),
         )
         for i in order[:MOST_ROWS]
     ]
-    header = ["scenario" if "scenarios" in run.job else "agent", *columns, "gain"]
+    header = [kind, *["weight"] * weighted, *columns, "gain"]
     if any((own or 0) < 0 for own in gains):
         remarks += " A marked row did better at the start: it is the mean that is optimised."
-    return join([long_table(header, rows, len(order), AGENTS), note(remarks)])
+    source = SCENARIOS if run.scenarios else AGENTS
+    return join([long_table(header, rows, len(order), source), note(remarks)])
 
 
-def _from_logs(run: Run) -> list[tuple[float | None, float | None]]:
+def _from_logs(run: Run) -> dict[str, tuple[float | None, float | None]]:
     """Estimate the values where the method has measured none, unless that would take long."""
-    result, ends = run.result, list[tuple[float | None, float | None]]()
-    if result.agents * result.nfev * (len(result.x) + 6) > _MOST_LOGGED_CELLS:
-        return []
-    for agent in range(result.agents):
+    result, ends = run.result, dict[str, tuple[float | None, float | None]]()
+    if (
+        max(result.agents, len(run.scenarios)) * result.nfev * (len(result.x) + 6)
+        > _MOST_LOGGED_CELLS
+    ):
+        return {}
+    for agent, node in enumerate(result.nodes):
         if (log := read_log(run.folder, agent)) is None:
-            return []
+            return {}
         steps, values = np.asarray(log["step"]), np.asarray(log["value"])
-        usable = np.isfinite(values) & (steps <= result.nit)
-        first, last = (values[usable & (steps == step)] for step in (1, result.nit))
-        ends.append((_median(first), _median(last)))
+        for name in dict.fromkeys(log["scenario"] or [""]):
+            usable = np.isfinite(values) & (np.array(log["scenario"], str) == name)
+            first, last = (values[usable & (steps == step)] for step in (1, result.nit))
+            ends.setdefault(name or node, (_median(first), _median(last)))
     return ends
 
 

@@ -23,6 +23,8 @@ VERSION = 3
 LATEST, PREVIOUS = "checkpoint.npz", "checkpoint.previous.npz"
 UNSET = "not set"
 """What a checkpoint has for a setting that it does not name."""
+INCLUDED = "the digest of the files that the objective's files include"
+"""What checkpoints before version 3 did not compare."""
 _LARGEST_BYTES, _LARGEST_HEADER_BYTES = 2**33, 2**24
 _RENAMED_SINCE_1 = {
     "agent.oracle.failures": "agent.losses.failures",
@@ -48,7 +50,8 @@ class Checkpoint:
         """Refuse to continue a run of another problem."""
         for name, now in problem.items():
             then = self.problem.get(name, UNSET)
-            if then != now and name not in waived:
+            unknown = self.version < 3 and name == INCLUDED
+            if then != now and name not in waived and not unknown:
                 raise InputError(
                     f"The checkpoint in {folder} is of another run: {name} was {then} and is now "
                     f"{now}. Restore that setting, or use a new folder."

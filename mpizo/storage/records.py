@@ -16,14 +16,15 @@ from mpizo.basics.arrays import Floats, Ints
 from mpizo.basics.files import replacing
 from mpizo.basics.text import decode, is_guessed, read_bytes, read_text
 from mpizo.errors import InputError
-from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, Tally
+from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, ScenarioTally, Tally
 from mpizo.storage.cells import cell
 from mpizo.storage.queries import QUERIES as QUERIES
 
 VERSION = 2
 RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
 HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
-PATH, LIVE = "path.csv", "live"
+PATH, SCENARIOS = "path.csv", "by-scenario.csv"
+LIVE, WORK, ANSWER = "live", "work", "answer"
 JOB, RESOLVED_JOB = "job.toml", "job.resolved.toml"
 JOB_HEADER = "# The resolved job. mpizo writes this file anew for each run in this folder."
 
@@ -32,6 +33,7 @@ _LARGEST_JOB_BYTES = 2**22
 _FIELDS = [field.name for field in fields(Result) if field.name != "history"]
 _AGENT_COLUMNS = ["agent", "node", *(field.name for field in fields(Tally))]
 _AGENT_COLUMNS_1 = _AGENT_COLUMNS[:8]
+_SCENARIO_COLUMNS = [field.name for field in fields(ScenarioTally)]
 _NETWORK_COLUMNS = ["agent", "neighbour", "weight"]
 
 
@@ -47,6 +49,7 @@ class Run:
         job: the resolved job's table; empty if the folder has none.
         path: the mean iterate at each row of the history, for the first 50 variables. It is NaN
             where unknown, and None in a folder of version 1.
+        scenarios: each one's account, if the run had a table and has ended.
     """
 
     folder: Path
@@ -56,6 +59,7 @@ class Run:
     weights: Floats
     job: dict[str, Any]
     path: Floats | None = None
+    scenarios: Sequence[ScenarioTally] = ()
 
 
 def write_live(folder: Path, outcome: Outcome) -> None:
@@ -82,6 +86,8 @@ def write_run(folder: Path, outcome: Outcome) -> None:
     _write_table(folder / PATH, names, ((step, *point) for step, point in steps))
     accounts = enumerate(zip(result.nodes, outcome.tallies, strict=True))
     _write_table(folder / AGENTS, _AGENT_COLUMNS, ((i, n, *astuple(t)) for i, (n, t) in accounts))
+    if outcome.scenarios:
+        _write_table(folder / SCENARIOS, _SCENARIO_COLUMNS, map(astuple, outcome.scenarios))
     owners = np.repeat(np.arange(topology.agents), np.diff(topology.indptr))
     once = owners < topology.indices
     columns = (column[once].tolist() for column in (owners, topology.indices, topology.weights))
@@ -240,6 +246,10 @@ def _read_run(folder: Path, home: Path) -> Run:
             trail = np.full((columns.shape[1], known.shape[1]), np.nan)
             trail[: len(known)] = known
 
+        path = folder / SCENARIOS
+        rows = _read_table(path, _SCENARIO_COLUMNS)[1:] if path.exists() else []
+        scenarios = [_scenario(*row) for row in rows]
+
         path = folder / NETWORK
         links = np.array(_read_table(path, _NETWORK_COLUMNS)[1:], dtype=np.float64).reshape(-1, 3)
         if not np.isin(links[:, :2], range(result.agents)).all() or not np.isfinite(links).all():
@@ -250,7 +260,8 @@ def _read_run(folder: Path, home: Path) -> Run:
         raise _damaged(path, f"it lacks {error}" if type(error) is KeyError else error) from None
     job = find_job(home)
     edges = links[:, :2].astype(np.int64)
-    return Run(home, result, tallies, edges, links[:, 2], read_toml(job)[0] if job else {}, trail)
+    table = read_toml(job)[0] if job else {}
+    return Run(home, result, tallies, edges, links[:, 2], table, trail, scenarios)
 
 
 def _damaged(path: Path, why: object) -> InputError:
@@ -338,3 +349,8 @@ def _tally(
     measured = (float(value) if value else None for value in values)
     counts = int(queries), int(failures), int(lost)
     return Tally(*counts, *seconds, last.removeprefix("'"), *measured)
+
+
+def _scenario(name: str, weight: str, agents: str, failures: str, *values: str) -> ScenarioTally:
+    measured = (float(value) if value else None for value in values)
+    return ScenarioTally(name.removeprefix("'"), float(weight), agents, int(failures), *measured)

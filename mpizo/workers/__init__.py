@@ -8,6 +8,7 @@ from mpizo.errors import InputError
 from mpizo.network.startup import cores
 from mpizo.network.world import World
 from mpizo.oracle.calls import Executor, Inline
+from mpizo.oracle.scenarios import Deal
 from mpizo.oracle.values import External, Objective
 from mpizo.workers.mapped import Mapped
 from mpizo.workers.pool import Pool
@@ -21,6 +22,7 @@ def start_workers(
     timeout: float | None,
     vectorized: bool,
     world: World,
+    deal: Deal | None = None,
 ) -> Iterator[tuple[Executor, Callable[[], list[str]]]]:
     """Yield what makes this process's calls, and what returns the notes on those so far.
 
@@ -35,6 +37,8 @@ def start_workers(
     if isinstance(workers, tuple):
         shares = list(workers[world.local.start : world.local.stop])
         width = sum(shares)
+        if deal is not None:
+            shares = [workers[agent] for agent, _ in deal.held(world.local)]
     else:
         width = max(1, len(cores()) // world.on_host) if workers == -1 else workers or 1
         shares = [width] * len(objectives)

@@ -105,9 +105,10 @@ def test_a_command_starts_its_paths_at_the_job_file(mpizo, monkeypatch):
     Path("project/program.py").write_text(PROGRAM)
     Path("project/job.toml").write_text(f"command = '{sys.executable} -IS program.py {{x}}'")
     flags = f"{RUN} --budget 8 --seed 0"
-    finished(mpizo(f"{flags} project/job.toml --timeout 1m --out a"))
+    finished(mpizo(f"{flags} project/job.toml --timeout 1m --out a --budget 9"))
     finished(mpizo(f"{flags} --objective model.py:f --out b"))
-    assert result("a") == result("b")
+    # The program makes one more call, for the files at the answer.
+    assert result("a") == result("b") | {"nfev": 9, "message": result("a")["message"]}
     assert Path("a/work/agent-1").is_dir()
     monkeypatch.chdir("b")
     finished(mpizo("run ../a/job.toml"))
@@ -119,7 +120,7 @@ def test_seeds_reach_a_python_objective_and_a_command_alike(mpizo):
     Path("noisy.py").write_text("def f(x, seed): return (x[0] - 1) * (x[0] - 1) + seed % 7")
     script = 'BEGIN { printf "%.17g", ({x} - 1) * ({x} - 1) + {seed} % 7 }'
     Path("f.awk.in").write_text(script)
-    flags = "run --simulate 2 --x0 0 --method kernel --alpha 2 --budget 40 --seed 0"
+    flags = "run --simulate 2 --x0 0 --method kernel --alpha 2 --budget 41 --seed 0"
     for mode in ("common", "fresh"):
         finished(mpizo(f"{flags} --objective noisy.py:f --seeds {mode} --out {mode}"))
         command = "--command 'awk -f f.awk' --template f.awk.in"

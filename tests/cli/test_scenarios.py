@@ -108,16 +108,13 @@ def test_a_factory_gets_its_row_and_all_rows_run_with_no_launcher(mpizo, paramet
     assert "run again with --out" in summary
 
 
-def test_ranks_give_the_same_run_and_another_number_is_refused(mpizo):
+def test_a_rank_for_each_row_gives_the_same_run(mpizo):
     Path("sites.csv").write_text(TABLE)
     Path("sites.py").write_text(FACTORY.format("scenario"))
     line = f"--factory sites.py:make {FLAGS}"
     finished(mpizo(f"run {line} --out a"))
     finished(run(3, "-m", "mpizo.run", *line.split(), "--out", "b"))
     assert result("a")["x"] == result("b")["x"]
-    for ranks in (1, 2):
-        refused(run(ranks, "-m", "mpizo.run", *line.split()), "3 scenarios", f"but {ranks} rank")
-    refused(mpizo(f"run {line} --simulate 2"), "--simulate is 2", "3 scenarios")
 
 
 def test_a_graph_file_is_matched_by_name(mpizo):

@@ -71,7 +71,7 @@ def test_quoted_text_arrives_unchanged(words):
         ("echo '{x}", "unclosed quote"),
         ("echo {gian}", r"Did you mean 'gain'\?.*\{\{gian\}\}"),
         ("echo {x[2]}", r"x\[0\] to x\[1\]"),
-        ("echo {gain:.3f}", "full precision"),
+        ("echo {gain:5d}", "no whole number"),
         ("echo {seed} {agent}", "uses no variable"),
         ("echo {x} | tail -1", r"'\|'.*sh -c 'echo \{x\} \| tail -1'"),
         ("echo {x} 2>&1", "shell operator '>&'"),
@@ -115,8 +115,8 @@ def test_more_values_than_a_command_line_holds_are_refused():
 
 
 def test_a_variable_left_out_is_pointed_out(tmp_path, capsys):
-    with make("echo {gain}", tmp_path, agent=0):
-        assert "no placeholder for k-p" in capsys.readouterr().err
+    make("echo {gain}", tmp_path, agent=0).remark()
+    assert "no placeholder for k-p" in capsys.readouterr().err
 
 
 def test_a_log_is_no_part_of_the_problem(tmp_path):

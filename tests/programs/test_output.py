@@ -58,6 +58,40 @@ def test_a_part_of_a_number_or_none_is_no_value(pattern, output, words):
 
 
 @pytest.mark.parametrize(
+    ("pattern", "last"),
+    [
+        (r"energy =\s*([-+.\dE]+)", "step 3 energy = ********"),
+        (r"energy =\s+(\d+\.\d+)", "step 3 energy =*********"),
+        (r"energy = +([\d.]+)", "step 3 energy =      NaN"),
+        (r"([\d.]+) J", "step 3 energy = -Infinity J"),
+    ],
+)
+def test_an_overflow_does_not_give_way_to_an_earlier_line(pattern, last):
+    earlier = "step 2 energy =  1.50000 J\n"
+    assert Reader(pattern=pattern).read(f"{earlier}*** done ***\n".encode(), None) == 1.5
+    with pytest.raises(QueryError, match=r"step 3 energy.*overflowed"):
+        Reader(pattern=pattern).read(f"{earlier}{last}\ndone\n".encode(), None)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "line", "value", "warned"),
+    [
+        (r"SUM\s+\S+\s+(\S+)", "SUM 1.234E+02-5.000E+01 3.000E+02", -50, False),
+        (r"SUM\s+(\S+)", "SUM 1.234D+02-5.000D+01", 123.4, False),
+        (r"SUM\s+\S+\s+(\S+)", "SUM 1 2\nSUM  123.4000-500.0000", -500, False),
+        (r"SUM.{10}(.{10})", "SUM 1.234E+02-5.000E+01", -50, False),
+        (r"SUM\s+\S+\s+\S+\s+(\S+)", "SUM 1.0******** 3.0 4.0", 3, False),
+        (r"band\s+\S+\s+(\S+)", "band 1.5-2.5 7.0", 7, True),
+        (r"cost (\S+)", "cost 7.0 for 1.5-2.5", 7, False),
+    ],
+)
+def test_columns_that_touch_are_read_apart_or_pointed_out(pattern, line, value, warned):
+    reader = Reader(pattern=pattern)
+    assert reader.read(line.encode(), None) == value
+    assert ("1.5-2.5, which may be two columns" in reader.warning) == warned
+
+
+@pytest.mark.parametrize(
     "reading", [{"pattern": "cost ("}, {"output": "/tmp/a"}, {"output": "../a"}, {"output": "."}]
 )
 def test_bad_settings_are_refused(reading):

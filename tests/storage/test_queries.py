@@ -132,6 +132,29 @@ def test_another_run_s_log_is_set_aside_and_not_replayed(tmp_path):
     assert (tmp_path / "queries/earlier-1-agent-0.csv").read_bytes() == before
 
 
+def test_a_log_of_the_same_points_from_another_job_is_set_aside(tmp_path):
+    run(tmp_path / "other", lambda x, seed: F(x, seed) + 9 * x[0])
+    interrupt(tmp_path, 1)
+    shutil.copy(tmp_path / "other" / LOG, tmp_path / LOG)
+    assert calls_to_finish(tmp_path) == 0
+    assert (tmp_path / "queries/earlier-1-agent-0.csv").exists()
+
+
+def test_a_line_that_is_torn_within_quotes_is_cut_off(tmp_path):
+    interrupt(tmp_path, 10)
+    (tmp_path / LOG).write_text((tmp_path / LOG).read_text().rstrip("\n") + '"it gave, up')
+    assert calls_to_finish(tmp_path) == 9
+    lines = (tmp_path / LOG).read_text().splitlines(keepends=True)
+    assert len(list(csv.reader(lines))) == len(lines)
+
+
+def test_a_failure_before_the_first_periodic_checkpoint_keeps_the_calls(tmp_path):
+    left = iter(range(20))
+    assert run(tmp_path, lambda *a: np.nan if next(left, None) is None else F(*a)).status == 1
+    last_value = np.flatnonzero(np.isfinite(read_log(tmp_path, 0)["value"]))[-1]
+    assert calls_to_finish(tmp_path) == last_value + 1 > 15
+
+
 def test_a_log_that_cannot_be_written_ends_the_run_clearly(tmp_path):
     (tmp_path / "queries").touch()
     result = run(tmp_path)

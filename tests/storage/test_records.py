@@ -20,6 +20,7 @@ from mpizo.engine.session import Session
 from mpizo.engine.settings import Settings
 from mpizo.engine.stopping import Stop
 from mpizo.network.world import World
+from mpizo.oracle.scenarios import Deal
 from mpizo.result import RUNNING
 from mpizo.storage.records import read_run, write_abort, write_run
 from tests.runs import assert_same
@@ -126,7 +127,12 @@ def test_aborts_keep_the_earlier_result(folder):
 
 def test_a_run_can_be_read_while_it_goes_on(tmp_path, monkeypatch):
     def run(**options):
-        options |= {"seed": 0, "maximize": True, "log": True, "agent_names": ["hot", "cold"]}
+        options |= {
+            "seed": 0,
+            "maximize": True,
+            "log": True,
+            "deal": Deal(["hot", "cold"], [1, 1], 2),
+        }
         job = Settings([1, 5], 400, Kernel(2), **options)
         return Session(job, World(2)).run([lambda x: -np.sum(np.log(x / 2) ** 2)] * 2, Stop())
 

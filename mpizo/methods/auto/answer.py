@@ -32,6 +32,10 @@ NO_GAIN = (
     "No gain over the start stands out from the noise. Either the start is already good, or the "
     "budget is too small."
 )
+NONE_BETTER = (
+    "No point near the start measured better than it. Either it is already a minimum, or the "
+    "budget is too small."
+)
 NO_VALUE = "The objective gave no value at x or at the start in the final check."
 EARLIER = (
     "The last iterate measured worse than an earlier one, so x is that one, and stderr is a "
@@ -101,14 +105,17 @@ def assess(
         estimate.bias * len(eye) + estimate.q**2, (c.EPSILON * mean(curvature.safe)) ** 2
     )
     bias = estimate.leftover() + c.DECISIVE**2 * ripples
-    spread = response @ (estimate.doubt + scaled(eye, bias)) @ response.mT
+    # Near a bound the probes lie further in, and H's error counts for the way back to x.
+    way_back = mean(ellipsoid.whiten(x - moves.anchor) ** 2)
+    doubt = estimate.doubt + scaled(model.h_doubt(), way_back) + scaled(eye, bias)
+    spread = response @ doubt @ response.mT
 
     gap = total(diagonal(spread)) / 2
     for way in (ellipsoid.whiten(ahead), ellipsoid.whiten(average(blocks, model, moves, x) - x)):
         gap = gap + np.abs(total(g * way)) + total(low * curvature.inward(way) ** 2) / 2
     errors = np.abs(total(R @ spread * R)) + ahead**2 + (x - moves.trail) ** 2 / 2
     furthest = np.maximum(x - blocks.floor, blocks.ceiling - x) / c.COVERING
-    return Assessment(np.fmin(errors, furthest**2), total(gap)[:, None])
+    return Assessment(np.fmin(c.UNSEEN**2 * errors, furthest**2), total(gap)[:, None])
 
 
 def conclude(
@@ -133,7 +140,7 @@ def conclude(
     elif check.choice == Choice.EARLIER and check.setback > c.UNFINISHED * gain:
         doubts = [*doubts[: CONSTANT in doubts], EARLIER]
     elif gain <= c.DECISIVE * gain_stderr and CONSTANT not in doubts and UNTUNED not in doubts:
-        doubts = [NO_GAIN]
+        doubts = [NO_GAIN if gain_stderr > c.ROUNDING * abs(fun) else NONE_BETTER]
     measured = bool(np.isfinite(gain))
     return Answer(
         check.x,

@@ -29,6 +29,7 @@ class Blocks:
             self.split(space.start),
             self.split(space.integer.astype(float)) > 0,
         )
+        self.coarse = self.split((space.integer | space.rounded).astype(float)) > 0
         self.lower, self.floor = self.split(space.lower, -1), self.split(space.floor, -1)
         self.upper, self.ceiling = self.split(space.upper, 1), self.split(space.ceiling, 1)
 
@@ -41,6 +42,11 @@ class Blocks:
 
     def join(self, blocks: Floats) -> Floats:
         return blocks[..., self._used] if self._spare else blocks.reshape(*blocks.shape[:-2], -1)
+
+    def least_widths(self, blocks: Floats) -> Floats:
+        """Return those that rounding calls for. An integer's is random, and needs less."""
+        steps = self.split(self.space.resolution(self.join(blocks)))
+        return steps * np.where(self.integer, 1, c.DIGITS)
 
     def project(self, blocks: Floats) -> Floats:
         return self.split(self.space.project(self.join(blocks)), blocks)

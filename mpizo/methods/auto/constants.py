@@ -10,7 +10,7 @@ LEAST_WIDTH = 1e-11  # Of a variable's value, to stay clear of its rounding.
 MOST_ASPECT = 1e6  # A width over that with the other variables held. H's rounding is its square.
 LEAST_START = 1e-100  # A smaller start counts as 0, since widths are squared.
 MOST_FULL = 32  # Variables. An exact covariance then takes 3 MB, and its time grows as d^6.
-MATRIX_ENTRIES = 2**20  # In all blocks of H, which keeps a rank to about 600 MB.
+MATRIX_ENTRIES = 2**20  # In all blocks of H, which keeps a rank under 500 MB.
 
 # Evidence
 SIGNIFICANT = 3.0  # Standard errors, for tests that must seldom err.
@@ -37,6 +37,7 @@ RETEST = 48  # The most steps between those in which all query all pairs, to see
 SUSPICION = 0.5  # Of AGREE, for each short move that fails, so that two bring a new test.
 SPLIT_GAIN = 1.5  # The age to which pairs are shared out, over the signal in units of noise.
 LAST_SPLIT = 150  # By this age few moves are left, and short steps only cost time.
+DIGITS = 3.0  # The least width of a variable that is written with few digits, in rounding steps.
 
 # The survey
 FIRST_WIDTH = 0.2  # Of the start's size: far enough to see a slope, and mostly within one basin.
@@ -48,6 +49,8 @@ TOO_WIDE = 100.0  # A bend this many times the value, or its square times the ot
 OVERSHOOT = 0.1  # A widened axis gets this share of that allowance, as less was already tried.
 KEEP_UP = 0.01  # Of the growth of another variable of unknown scale, which may well share its unit.
 MOST_SURVEYS = 12  # Enough to widen all the way and to bisect back.
+WARM_WIDTH = 0.5  # Of a first width: the least that a warm start's longest axis is widened to.
+WARM_DOUBT = 0.1  # Of the error of a first H off its diagonal, where that is an earlier run's.
 
 # The filter
 FIRST_MISFIT = 0.05  # The share of the first signal that is put down to terms of higher order.
@@ -118,6 +121,7 @@ FEW_CHECKS = 16  # A small budget gives so many queries, or one in so many if th
 WALLS = 50.0  # Times the misfit: the curvature that may be a valley's walls. Set by coverage.
 LOW_BEND = 1.5  # Standard errors that are taken off a curvature that g's error is divided by.
 LEAST_BEND = 0.25  # Of its error: the curvature assumed where none is resolved.
+UNSEEN = 1.25  # On the standard errors, for bias that the model cannot see. Set by coverage.
 COVERING = 1.95  # So many standard errors need reach no further than the bounds.
 LEAST_STEPS = 8  # After the survey. With fewer, the variances are mostly first guesses.
 UNFINISHED = 0.02  # Of the gain. A warning is due if the last steps gained more than this.

@@ -121,8 +121,13 @@ class Model(Mixed, ABC):
         """Return the whitened slope at the end of a move from the anchor."""
         return estimate.g + times(self.H, self.ellipsoid.whiten(move))
 
-    def begin(self, who: Bools, r: Floats, evidence: Evidence, variances: Variances) -> None:
-        """Start these agents' models from values along the axes."""
+    def begin(
+        self, who: Bools, r: Floats, evidence: Evidence, variances: Variances, cold: Bools
+    ) -> None:
+        """Start these agents' models from values along the axes.
+
+        Between those that are not `cold`, an earlier run has made H nearly diagonal.
+        """
         k, who, tau = self._k, who[:, 0], variances.fitted[..., TAU_ODD, None]
         noise = variances.noise(np.maximum(mean(evidence.odd_count), 1))[..., None]
         gamma, kappa = variances.fitted[..., GAMMA, None], variances.fitted[..., KAPPA, None]
@@ -132,7 +137,9 @@ class Model(Mixed, ABC):
         # Each H_jj is drawn towards their mean by as much as it is noise.
         spread = np.maximum(mean((h - level) ** 2 - h_noise), 0)[..., None]
         h = level + spread / (spread + h_noise) * (evidence.even_count > 0) * (h - level)
-        bend = np.sqrt(h * h + c.FIRST_SHARE * level**2 + c.FIRST_MISFIT**2 * slope + h_noise)
+        bend = np.sqrt(
+            h * h + c.FIRST_SHARE * level**2 + c.FIRST_MISFIT**2 * slope * cold + h_noise
+        )
         higher = 2 * (tau + noise)[..., 0]
         P = scaled(np.block([[self._eye, -self._eye], [-self._eye, self._eye]]), higher)
         diagonal(P)[..., :k] += gamma + (noise + tau) / r**2 + (evidence.odd_count == 0) * slope
@@ -141,7 +148,8 @@ class Model(Mixed, ABC):
         self.g[who], self.H[who] = g[who], h[who, ..., None] * self._eye
         self.P[who, :, : 2 * k, : 2 * k] = P[who]
         own = np.where(evidence.even_count > 0, h_noise, bend * bend)
-        self._begin(who, bend[who] * np.sqrt(min(1 / c.CROSS, c.CROSS / k)), own[who], common[who])
+        bend = bend * np.sqrt(min(1 / c.CROSS, c.CROSS / k)) * np.where(cold, 1, c.WARM_DOUBT)
+        self._begin(who, bend[who], own[who], common[who])
 
     def _change(self, s: Floats, variances: Variances) -> tuple[Floats, Floats]:
         """Return the variance that the move `s` adds to each u'Hu, and to q and b's entries."""

@@ -59,7 +59,7 @@ class Radius:
         least, most = self._limits(estimate, evidence.count, x, way)
         k = self._size(estimate, evidence.count, stride)
         # Rounding is a misfit that no radius lessens, so it must not narrow the other variables.
-        k = np.maximum(k, (self._blocks.integer & (ellipsoid.widths < c.REGROWTH * least)).any(-1))
+        k = np.maximum(k, (self._blocks.coarse & (ellipsoid.widths < c.REGROWTH * least)).any(-1))
         factors = _shape(estimate.curvature) * k[..., None]
         factors = np.minimum(factors, self._edge.most_growth()[..., None])
         L = ellipsoid.L @ (vectors * factors[..., None, :] @ vectors.mT)
@@ -133,11 +133,8 @@ class Radius:
         )
         most = np.minimum(most / self._directions.peak, c.MOST_ASPECT / norm(ellipsoid.inverse.mT))
         least = c.LEAST_WIDTH * (np.abs(x) + survey.first)
-        if blocks.integer.any():
-            space, flat = blocks.space, blocks.join(x)
-            ones = np.ones((len(x), int(space.integer.sum())))
-            unit = np.abs(space.snap(flat, ones) - space.snap(flat, -ones)) / 2
-            least = np.maximum(least, blocks.split(unit))
+        if blocks.coarse.any():
+            least = np.maximum(least, blocks.least_widths(x))
         if blocks.space.bounded:
             most = np.minimum(most, self._within_bounds(estimate, count, x, way))
         return least, np.maximum(most, least)

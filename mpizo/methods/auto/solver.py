@@ -4,7 +4,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, State
 from mpizo.basics.state import Stateful, capture
-from mpizo.methods.auto import answer, consensus, earlier, ellipsoid
+from mpizo.methods.auto import answer, consensus, earlier, ellipsoid, warm
 from mpizo.methods.auto import constants as c
 from mpizo.methods.auto.algebra import clip, diagonal, mean, norm, total
 from mpizo.methods.auto.blocks import Blocks
@@ -25,6 +25,7 @@ from mpizo.methods.auto.variances import Variances
 from mpizo.methods.base import Answer, Context, Solver
 
 _MIXED = ("model", "variances", "survey", "probes", "moves", "tracking", "edge")
+_OWN = ("noise", "check", "metric")
 
 
 class AutoSolver(Solver):
@@ -34,13 +35,18 @@ class AutoSolver(Solver):
         self._context, self._blocks = context, Blocks(context.space)
         blocks, m = self._blocks, len(context.network.local)
         self.reach = 1e15 * (1 + float(np.abs(blocks.start).max()))
-        self.survey, self.moves = Survey(blocks, m), Moves(blocks.start, m)
+        self.survey = Survey(blocks, m, warm.sizes(blocks, context.warm))
+        self.moves = Moves(blocks.start, m)
         form = Full if context.space.dim <= c.MOST_FULL else Kronecker
         self.model: Model = form(np.tile(self.survey.first, (m, 1, 1)))
+        if context.warm and context.warm.root is not None and self.survey.warm.any():
+            L = warm.first_ellipsoid(blocks, self.survey, context.warm.root)
+            self.model.reframe(np.tile(L, (m, 1, 1, 1)))
         self.noise, self.variances = (
             Noise(m),
             Variances((m, blocks.shape[0]), context.oracle.common),
         )
+        self.metric = warm.Metric(self.model)
         self.probes, self.check = Probes(context, blocks), Check(context)
         self.tracking, self.edge = Tracking(context.network, blocks.start), Edge(self.model.g.shape)
         self.radius = Radius(
@@ -48,7 +54,7 @@ class AutoSolver(Solver):
         )
 
     def parts(self) -> dict[str, Stateful]:
-        return {f"auto.{name}": getattr(self, name) for name in (*_MIXED, "noise", "check")}
+        return {f"auto.{name}": getattr(self, name) for name in (*_MIXED, *_OWN)}
 
     def upgrade(self, state: State, version: int) -> State:
         if version > earlier.LAST_VERSION:
@@ -76,6 +82,7 @@ class AutoSolver(Solver):
             self.edge.locate(design, evidence, model.ellipsoid)
             self._learn(design, evidence)
             self._estimate = model.read()
+            self.metric.note(model, self._estimate.curvature, np.abs(self._x) + self.survey.first)
             return model.slope_at(self._estimate, moves.base - moves.anchor)
 
     def _pool(
@@ -125,7 +132,8 @@ class AutoSolver(Solver):
         g, H = model.update(s * useful, design, self._evidence, self.variances)
         if (back := useful & rejected[..., None]).any():
             model.shift(-s * back)
-        self._widths = model.ellipsoid.widths
+        # In a warm survey, each width scales a column of L, so that it keeps to the valley.
+        self._widths = diagonal(model.L) if self.survey.warm.any() else model.ellipsoid.widths
         if design.axes.any():
             self._begin(design, evidence)
             g = np.where(design.axes[..., None], evidence.own_odd / design.r, g)
@@ -146,10 +154,12 @@ class AutoSolver(Solver):
         """Start the model of agents that have probed the axes, which may yet be probed again."""
         moves, blocks, who = self.moves, self._blocks, design.axes
         self._widths = self.survey.judge(who, self._widths, evidence, self.noise.nu)
-        signal = mean(evidence.even**2 + c.FIRST_SHARE * evidence.odd**2)
+        # A slope far above the curvature suggests misfit, unless that curvature is already known.
+        cold = ~self.survey.warm
+        signal = mean(evidence.even**2 + c.FIRST_SHARE * evidence.odd**2 * cold)
         self.variances.guess(who, signal, evidence.count)
-        self.model.begin(who, design.r, evidence, self.variances)
-        moves.trust[who] = c.FIRST_TRUST
+        self.model.begin(who, design.r, evidence, self.variances, cold)
+        moves.trust[who] = c.FIRST_TRUST if cold.all() else c.MOST_ASPECT
         # Agents whose objectives fail here know where they work. Others may fail there in turn.
         if (stranded := who & ~np.isnan(evidence.working[:, :1])).any():
             way = np.where(stranded[..., None], blocks.split(evidence.working) - moves.base, 0)
@@ -183,8 +193,10 @@ class AutoSolver(Solver):
             estimate, self._design, self._evidence, x, x - moves.anchor, stride
         )
         if waiting.any():
-            axes = self._widths[..., None] * np.eye(x.shape[-1])
-            self._L = np.where(waiting[..., None], axes, self._L)
+            axes = np.eye(x.shape[-1])
+            if self.survey.warm.any():
+                axes = self.model.L / diagonal(self.model.L)[..., None, :]
+            self._L = np.where(waiting[..., None], axes * self._widths[..., None, :], self._L)
         return blocks.join(self._x - x)
 
     @np.errstate(all="ignore")

@@ -28,8 +28,10 @@ class Survey(Mixed):
     per_agent = ("active", "steps", "size", "reached", "silent", "loud")
     averaged, averaged_in_log = ("active",), ("size", "reached")
 
-    def __init__(self, space: Blocks, m: int) -> None:
-        span, start = space.ceiling - space.floor, np.abs(space.start)
+    def __init__(self, space: Blocks, m: int, sizes: Floats) -> None:
+        """`sizes` are those that an earlier run has found, and NaN for the other variables."""
+        span, start = space.ceiling - space.floor, np.fmax(np.abs(space.start), sizes)
+        self.warm: Bools = ~np.isnan(sizes)
         start = np.where(start > c.LEAST_START, start, 0)
         span = np.where(span > 0, span, space.upper - space.lower)
         self._ranged = ranged = span < c.WIDEST
@@ -38,6 +40,8 @@ class Survey(Mixed):
         room = np.minimum(space.start - space.floor, space.ceiling - space.start)
         inside = np.where(ranged, np.minimum(room, start.max() or np.inf) / 2, 0)
         first = np.minimum(np.maximum(c.FIRST_WIDTH * size, inside), c.FIRST_SPAN * span)
+        rounding = space.least_widths(space.start[None])[0] * ~space.integer
+        first = np.maximum(first, np.minimum(rounding, span / 4))
         self.first: Floats = np.maximum(first, space.integer * np.minimum(1, span / 4))
         # A start near 0 may be so by chance, so the other variables' sizes count too.
         usual = np.where(self._known, np.maximum(start, np.median(size) / 2), c.WIDEST)
@@ -66,9 +70,9 @@ class Survey(Mixed):
         bend = np.minimum(c.TOO_WIDE * (typical + noise), value + visible)
         bend = np.where(self.silent > 0, np.minimum(bend, c.OVERSHOOT * (typical + visible)), bend)
         small, large = c.JUMPS
-        too_wide = lost | ((even > c.TOO_WIDE * bend) & (bend > 0))
+        too_wide = lost | ((even > c.TOO_WIDE * bend) & (bend > 0) & ~self.warm)
         loud = too_wide & (widths > small * self.silent)
-        silent = (effect <= visible) & ~lost
+        silent = (effect <= visible) & ~lost & ~self.warm
         exhausted = silent & (2 * widths >= self._widest)
         # Bounds may be generous, so a width passes the start's size only if it is far too small.
         faint = mean((odd * odd + even * even) / noise**2)[..., None] < c.SIGNIFICANT

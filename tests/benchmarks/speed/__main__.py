@@ -1,6 +1,6 @@
 """Measure speed and memory: python -m tests.benchmarks.speed [PART ...]
 
-The parts are steps, workers, calls, auto, start and scale.
+The parts are steps, workers, calls, model, auto, start and scale.
 
 Every figure is a ratio of two measurements of this run, or a size. Use an idle machine. The exit
 status is 1 if a target is missed.
@@ -76,6 +76,16 @@ def calls():
         yield f"{method}: overhead of a call / libEnsemble's", ratio, 1
 
 
+def model():
+    count = 200
+    with tempfile.TemporaryDirectory() as folder:
+        contenders = programs.model_calls(folder)
+        turns = [{name: f(count) for name, f in contenders.items()} for _ in range(3)]
+    each = {name: 1e3 / count * statistics.median(t[name] for t in turns) for name in contenders}
+    print("ms a call:", ", ".join(f"{name} {took:.1f}" for name, took in each.items()))
+    yield "A model of 2,000 files and 1 GB: ms added to a call", each["mpizo"] - each["alone"], 50
+
+
 def auto():
     for budget in 1100, 11_000:
         ours, theirs = own_cost.microseconds(10, budget, turns=5)
@@ -129,7 +139,7 @@ def scale():
 
 
 def main():
-    parts = {part.__name__: part for part in (steps, workers, calls, auto, start, scale)}
+    parts = {part.__name__: part for part in (steps, workers, calls, model, auto, start, scale)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

@@ -1,11 +1,13 @@
 """Jobs whose objective is an external program of 7 variables, timed as whole commands."""
 
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+from mpizo.storage.queries import read_log
 from tests.mpi import launch
 
 DIM = 7
@@ -61,3 +63,28 @@ def trivial_calls(folder):
         return _timed(folder, None, "-m", "tests.benchmarks.speed.ensemble", calls, DIM, *_TRIVIAL)
 
     return {"alone": alone, "libEnsemble": libensemble} | {name: ours(name) for name in _FLAGS}
+
+
+def model_calls(folder):
+    """Like `trivial_calls`, in a model of 2,000 files and 1 GB. The program rewrites two."""
+    model = Path(folder, "model")
+    for number in range(2000):
+        (model / str(number // 100)).mkdir(parents=True, exist_ok=True)
+        (model / str(number // 100) / str(number)).write_bytes(os.urandom(500_000))
+    (model / "solve.sh").write_text("cat 2/200 > 0/0; cat 2/200 > 1/100; echo $1")
+
+    def alone(calls):
+        start = time.perf_counter()
+        for _ in range(calls):
+            subprocess.run(["sh", "solve.sh", "1"], cwd=model, capture_output=True, check=True)
+        return time.perf_counter() - start
+
+    def ours(calls):
+        """Sum the log's times, since that of the first copy varies by more than all of them."""
+        out = Path(folder, f"run-{time.monotonic_ns()}")
+        flags = ("--command", "sh solve.sh {x}", "--model", model, "--x0", 1, "--lower", 0)
+        flags += (*_FLAGS["Kernel"], "--budget", calls + 1, "--out", out)
+        _timed(folder, None, "-m", "mpizo.run", *flags)
+        return read_log(out, 0)["seconds"][1:].sum()
+
+    return {"alone": alone, "mpizo": ours}

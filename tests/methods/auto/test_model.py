@@ -52,7 +52,7 @@ def fitted(form, f, d, steps):
             model.update(zeros, design, evidence, variances)
         else:
             variances.fitted[:] = 10
-            model.begin(ONE > 0, r, evidence, variances)
+            model.begin(ONE > 0, r, evidence, variances, cold=ONE > 0)
     return model
 
 

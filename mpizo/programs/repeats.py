@@ -1,0 +1,37 @@
+"""Spare a program with no noise from being run again at the same whole numbers."""
+
+import threading
+from collections import Counter
+from collections.abc import Hashable
+
+_PROOFS = 8  # Repeats that must agree before any is spared, and points that are each tried twice.
+_RETESTS = (16, 256)  # At so many requests a point is run once more, in case noise is rare.
+
+
+class Repeats:
+    """The values so far, by what the program was given. One that differs ends their use."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._values: dict[Hashable, float] = {}
+        self._requests, self._proofs = Counter[Hashable](), Counter[Hashable]()
+        self._noisy = False
+
+    def recall(self, inputs: Hashable) -> float | None:
+        """Return the value, or None if the program must be run."""
+        with self._lock:
+            if self._noisy or inputs not in self._values:
+                return None
+            self._requests[inputs] += 1
+            untried = inputs not in self._proofs and len(self._proofs) < _PROOFS
+            if untried or self._proofs.total() < _PROOFS or self._requests[inputs] in _RETESTS:
+                return None
+            return self._values[inputs]
+
+    def note(self, inputs: Hashable, value: float) -> None:
+        with self._lock:
+            if inputs in self._values:
+                self._proofs[inputs] += 1
+                self._noisy |= value != self._values[inputs]
+            elif not self._noisy:
+                self._values[inputs] = value

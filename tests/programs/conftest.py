@@ -1,0 +1,3 @@
+from tests.cli.support import mpizo
+
+__all__ = ["mpizo"]
