@@ -12,6 +12,7 @@ from mpizo.oracle.values import QueryError
 from mpizo.programs.workplace import Workplace
 
 _USUALLY = 3  # A file is usually written if that happens so many times as often as not.
+_UNLIKELY = 0.01  # Symmetry, plateaus and few digits also give equal values.
 _MOST_FILES = 200  # A program may give its files a new name each time.
 
 
@@ -23,7 +24,7 @@ class Staleness:
         self._writes, self._skips = Counter[str](), Counter[str]()
         self._unrelated: set[str] = set()  # The value has changed while these stayed the same.
         self._latest: tuple[Hashable, float | None] = None, None
-        self._ties = False  # Whether queries that skipped no file have had equal values.
+        self._ties = Counter[bool]()  # Whether a query that skipped no file repeated a value.
         self._values: dict[tuple[object, str], tuple[Hashable, float]] = {}
 
     def check(self, place: Workplace, written: set[str], inputs: Hashable, value: float) -> None:
@@ -42,7 +43,7 @@ class Staleness:
                         "query again, so it has read a stale file."
                     )
             if not skipped:
-                self._ties |= self._latest[0] != inputs and self._latest[1] == value
+                self._ties[self._latest[0] != inputs and self._latest[1] == value] += 1
                 self._latest = inputs, value
             for name in written:
                 if place.has(name) and (name in self._writes or len(self._writes) < _MOST_FILES):
@@ -51,9 +52,10 @@ class Staleness:
                         self._values[where, name] = inputs, value
 
     def _is_source(self, name: str) -> bool:
-        """Tell whether an equal value can only have come from this file."""
+        """Tell whether the equal values in all queries that skipped this file can be no chance."""
+        chance = (self._ties[True] / max(self._ties.total(), 1)) ** self._skips[name]
         usual = self._writes[name] > self._skips[name]
-        return usual and name not in self._unrelated and not self._ties
+        return usual and name not in self._unrelated and chance < _UNLIKELY
 
     @property
     def warnings(self) -> list[str]:

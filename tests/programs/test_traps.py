@@ -23,7 +23,7 @@ def test_a_stale_file_fails_the_query_or_is_named(mpizo, model):
     finished(mpizo(f"{RUN} --command 'sh m/solve {{x}} {{seed}}' {model}"))
     with Path("a/queries/agent-0.csv").open() as file:
         unsolved = [row["failure"] for row in csv.DictReader(file) if int(row["seed"]) % 5 == 0]
-    assert sum("did not write forces" in failure for failure in unsolved) > len(unsolved) - 3 > 3
+    assert sum("did not write forces" in failure for failure in unsolved) > len(unsolved) / 2 > 3
     assert all(unsolved) or "left forces as it was" in result("a")["message"]
 
 
