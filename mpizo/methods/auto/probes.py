@@ -112,6 +112,9 @@ class Probes(consensus.Mixed):
         counts[:, d : 2 * d] *= (centre_count > 0) & ~(self.split & (np.abs(rise) > limit))
         own = np.where(known & ~self.split, values - pooled, 0)
         self._own = np.where(self.split, value, values[:, _VALUE, None])
+        # Negative weights can take their variance below 0, which would pass for no noise at all.
+        squares = pooled[:, _LEAD_SQUARED]
+        squares[:] = np.maximum(squares, 2 * pooled[:, _LEAD] ** 2 - squares)
         leads = np.concatenate([np.ones((len(y), 1)), pooled[:, _LEAD:]], axis=1)
         return Evidence(
             odd=pooled[:, :d].reshape(shape),

@@ -39,7 +39,10 @@ class Tracking(Mixed):
         self.offset, self.residue = np.zeros((2, m, len(start), size))
         self.others = np.tile(start, (m, 1, 1))
         left = 1 - (1 - network.contraction) * (1 - network.gossip.drop)
-        self._period = math.ceil(math.log(c.EPSILON, min(max(left, c.EPSILON), 1 - c.ROUNDING)))
+        self._nearly_exact = left <= c.EPSILON
+        # What the mix leaves of the residue is an error in the offsets, and is slow to be relearnt.
+        least = c.EPSILON**3
+        self._period = math.ceil(math.log(least, min(max(left, least), 1 - c.ROUNDING)))
 
     def predict(self, design: Design, ellipsoid: Ellipsoid) -> Values:
         """Return the offset's part in the step's values."""
@@ -57,7 +60,7 @@ class Tracking(Mixed):
         The filter's gain leaves an error, which grows as the probes widen. Its place is taken by
         one agent's noise, so this is done only where the mix is nearly exact.
         """
-        if self._alone or self._period > 1:
+        if self._alone or not self._nearly_exact:
             return H
         V, left = design.V, evidence.own_even - total(design.V @ H * design.V) / 2
         weights = 2 * left * (evidence.even_count > 0) / design.r**4
