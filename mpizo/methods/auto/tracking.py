@@ -12,7 +12,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import mean, times, total
+from mpizo.methods.auto.algebra import mean, norm, times, total
 from mpizo.methods.auto.consensus import Mixed
 from mpizo.methods.auto.ellipsoid import Ellipsoid
 from mpizo.methods.auto.evidence import Design, Evidence, Values
@@ -49,7 +49,7 @@ class Tracking(Mixed):
         if self._alone:
             return Values(*np.zeros((3, 1, 1)))
         (g, H), V, s = self._unpack(self.offset, design.centre, ellipsoid), design.V, design.s
-        self._bend = np.sqrt(mean(total(H * H)))
+        self._stiffness = c.TIE * np.sqrt(mean(total(H * H))) + norm(g)
         rise = total(total((g - times(H, s) / 2) * s))[:, None]
         used = ~design.axes[..., None]
         return Values(times(V, g) * used, total(V @ H * V) / 2 * used, rise)
@@ -74,9 +74,11 @@ class Tracking(Mixed):
     def tie(self, leak: Floats) -> Floats:
         """Return the curvature of a proximal term that holds an agent near the `others`.
 
-        Far from them, its objective less its offset may not be convex. With an exact mix this is 0.
+        Far from them, its objective less its offset may not be convex, or may fall without limit.
+        The term outweighs the offset's curvature, and its slope within a radius. With an exact mix
+        it is 0.
         """
-        return np.zeros((1, 1, 1)) if self._alone else (c.TIE * leak * self._bend)[..., None]
+        return np.zeros((1, 1, 1)) if self._alone else (leak * self._stiffness)[..., None]
 
     def message(self, model: Model, anchor: Floats, waiting: Bools) -> Floats:
         """Return the model of the mean, as the agent's own values alone would have changed it."""

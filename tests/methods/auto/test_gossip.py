@@ -11,6 +11,7 @@ import mpizo
 from mpizo.methods.auto import consensus
 from mpizo.methods.auto.solver import AutoSolver
 from mpizo.network.base import Network
+from tests.benchmarks.networks.case import NetworkCase
 
 CENTRE = np.array([1.0, -2.0, 0.5])
 NOISE = mpizo.Noise("gaussian", 0.1)
@@ -139,6 +140,27 @@ def test_it_converges_on_any_connected_graph_with_any_rounds_and_drop(seed, agen
     graph.add_edges_from((agent, int(rng.integers(agent))) for agent in range(1, agents))
     objectives, gap = lopsided(agents, seed)
     assert gap(solve(objectives, graph=graph, rounds=rounds, drop=drop, seed=seed).x) < 3e-3
+
+
+def test_agents_that_are_mostly_cut_off_do_not_run_away():
+    case = NetworkCase("star", 16, drop=0.7, views=True)
+    assert case.gap(case.simulate(101).x) < 1e-2
+
+
+def test_negative_weights_do_not_hide_the_first_noise():
+    case = NetworkCase("random-geometric", 40, rounds=2, drop=0.3, d=15, steps=25)
+    assert case.gap(case.simulate(2).x) < 1e-2
+
+
+def test_the_default_mix_is_as_good_as_an_exact_one_for_very_unlike_quadratics():
+    curvatures = np.random.default_rng(0).uniform(1, 40, (12, 3))
+    centres = np.random.default_rng(1).normal(size=(12, 3))
+    objectives = [
+        lambda x, h=h, c=c: (x - c) ** 2 @ h for h, c in zip(curvatures, centres, strict=True)
+    ]
+    best = (curvatures * centres).sum(axis=0) / curvatures.sum(axis=0)
+    ring, complete = (solve(objectives, graph=g, budget=2000).x for g in ("ring", "complete"))
+    assert np.linalg.norm(ring - best) < 2 * np.linalg.norm(complete - best)
 
 
 @pytest.mark.parametrize("weights", ["metropolis", "best-constant"])
