@@ -40,6 +40,7 @@ class Trial:
     failure: str = ""
     idle: list[int] = field(default_factory=list)
     """The free variables that changed neither this value, nor that of an earlier trial here."""
+    kept: Path | None = None
     facts: dict[str, str] = field(default_factory=dict)
 
 
@@ -70,19 +71,13 @@ def try_out(
             if plan.problem is None and not trial.failure:
                 differs = partial(_differs, executor, queries[0], trial.values[0], stop)
                 trial.idle = idle = idle_among(idle, space, differs)
-            kept = (
-                work / f"files-{agent}-{row}"
-                if plan.kind == "command" and plan.program.model
-                else None
-            )
-            if isinstance(f, Command):
-                f.keep_in = kept
-            _call(trial, executor, queries[-1:] * (not trial.failure), stop)
-            trial.facts = (
-                _files(f, kept if not trial.failure else None) if isinstance(f, Command) else {}
-            )
-            doubts = [*(f.warnings if isinstance(f, Command) else ()), *notes()]
-            trial.facts |= {"warning": "\n".join(doubts)} if doubts and not (agent or i) else {}
+            if isinstance(f, Command) and plan.program.model and not trial.failure:
+                f.keep_in = trial.kept = (
+                    work / f"files-{agent}-{row}"
+                )  # The copy itself is removed.
+            _call(trial, executor, [] if trial.failure else queries[-1:], stop)
+            trial.facts = _files(f, trial.kept) if isinstance(f, Command) else {}
+            trial.facts |= {"warning": "\n".join(notes())} if notes() and not (agent or i) else {}
             trials.append(trial)
     return trials
 
@@ -115,6 +110,8 @@ def _files(f: Command, kept: Path | None) -> dict[str, str]:
     facts = {"command": shlex.join(f.last), "folder": str(folder)}
     if f.call.inputs:
         facts["filled in"] = "\n".join(str(folder / file.name) for file in f.call.inputs)
+    if doubts := [text for text in f.warnings if text not in f.call.doubts]:
+        facts["warning"] = "\n".join(doubts)
     return facts
 
 

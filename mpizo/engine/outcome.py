@@ -1,5 +1,6 @@
 """Put the result together once the loop has ended."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -186,7 +187,7 @@ def _by_scenario(deal: Deal, held: list[Floats]) -> list[ScenarioTally]:
     for agent, (hand, figures) in enumerate(zip(deal.hands, held, strict=True)):
         for row, own in zip(hand, figures, strict=False):
             copies[row][agent] = own
-    tallies, total = [], sum(deal.weights)
+    tallies, total = [], math.fsum(deal.weights)
     for name, weight, by_agent in zip(deal.names, deal.weights, copies, strict=True):
         failures, *ends = np.array(list(by_agent.values())).T
         values = (float(end.mean()) if np.isfinite(end).all() else None for end in ends)

@@ -52,6 +52,7 @@ class Command(External):
 
     _runners: ClassVar[Runners] = Runners()
     _reports: ClassVar[int] = 0
+    _any_failed: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -89,11 +90,11 @@ class Command(External):
     def __exit__(self, *error: object) -> None:
         self._runners.close()
         # Copies of a model are large, but one in which a query has failed is worth a look.
-        while self._program.model and self._places and not Command._reports:
+        while self._program.model and self._places and not Command._any_failed:
             with suppress(OSError):
                 remove(self._places.popitem()[1].path)
         self._places.clear()
-        Command._reports = 0
+        Command._reports, Command._any_failed = 0, False
 
     def watch(self, *, workers: bool) -> None:
         """Look out for files that are shared with other agents, or also with further `workers`."""
@@ -218,6 +219,7 @@ class Command(External):
 
     def _report(self, message: str, folder: Path) -> None:
         """Show an agent's first failure at once, so that a broken command is seen early."""
+        Command._any_failed = True
         if self.quiet or Command._reports >= _MOST_REPORTS:
             return
         self.quiet = True

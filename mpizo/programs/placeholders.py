@@ -160,14 +160,18 @@ class Placeholders:
         return [name for j, name in enumerate(names) if j not in used]
 
     def fields(self) -> dict[int, Field]:
-        """Return the finest field of each real variable that is written with a format only."""
+        """Return the format in which the program reads each real variable that has one.
+
+        Of several uses, others may be titles. One with a width counts first, and then the finest.
+        """
         formatted = [piece for piece in self._used if isinstance(piece, Formatted)]
-        formatted.sort(key=lambda piece: (-piece.field.step(1.0), piece.field.text))
-        whole = self._used & {SPACED, COMMAS}
+        formatted.sort(key=lambda p: (p.field.width < np.inf, -p.field.step(1.0), p.field.text))
+        plain = self._used & {SPACED, COMMAS}
         return {
             j: field
             for j, field in formatted
-            if j >= 0 and not (whole or j in self._used or j in self._integers)
+            if j >= 0 and j not in self._integers
+            if field.width < np.inf or not (plain or j in self._used)
         }
 
     def values(self, x: Floats, seed: int) -> dict[Piece, str]:

@@ -68,6 +68,15 @@ def test_a_format_that_cannot_work_is_refused(written, words):
         fill(f"p {written}", np.ones(2), ("a", "n"), scenario={"site": "north", "load": "12.5"})
 
 
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [("{a} {a:8.2f} {a:.5f}", "8.2f"), ("{a:.1f} {a:.3f}", ".3f"), ("{a:.1f} {a}", None)],
+)
+def test_a_title_does_not_decide_how_a_variable_is_rounded(tmp_path, written, read):
+    fields = Call(Program(f"echo {written}", tmp_path, 1, ("a",)), 0, {}).fields
+    assert fields == ({0: Field.parse(read)} if read else {})
+
+
 def test_a_value_that_does_not_fit_fails_its_query():
     with pytest.raises(QueryError, match=r"a = 1234.5 does not fit its format, 4.1f"):
         fill("p {a:4.1f}", np.array([1234.5]), ("a",))

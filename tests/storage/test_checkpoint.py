@@ -235,3 +235,12 @@ def test_a_run_of_auto_that_had_ended_in_version_1_keeps_its_answer(tmp_path):
     assert "already spent" in result.message
     np.testing.assert_array_equal(result.stderr[:2], old["shared.verdict.stderr"])
     np.testing.assert_allclose(result.x[:2], old["shared.verdict.x"], atol=0.02)
+
+
+def test_a_run_of_auto_that_had_ended_in_version_2_has_standard_errors(tmp_path):
+    shutil.copy(SAMPLES / "v2-auto.npz", tmp_path / LATEST)
+    spent = int(Store(tmp_path).load().state["agent.oracle.calls"].max())
+    options = {"objectives": bowls(4, [1, -1, 0]), "budget": spent}
+    result = run(mpizo.Auto(), checkpoint=tmp_path, **options)
+    assert (np.abs(result.x - [1, -1, 0.5])[:2] < 3 * result.stderr[:2]).all()
+    assert result.stderr.max() < 0.1

@@ -5,9 +5,9 @@ The run keeps its point, its widths and any final check, and surveys around that
 
 import numpy as np
 
-from mpizo.basics.arrays import State
+from mpizo.basics.arrays import Floats, State
 from mpizo.methods.auto import constants as c
-from mpizo.methods.auto.algebra import norm
+from mpizo.methods.auto.algebra import invert, norm, total
 from mpizo.methods.auto.blocks import Blocks
 
 LAST_VERSION = 2
@@ -23,6 +23,8 @@ def upgrade(old: State, version: int, fresh: State, blocks: Blocks) -> State:
         level, L = old["agent.auto.probes.level"], old["agent.auto.model.L"]
         widths = norm(L) if L.ndim == 3 else L
         new |= {name: old[name] for name in fresh if ".check." in name and name in old}
+        if not np.isfinite(old["shared.auto.check.inherited"]).all():
+            new["shared.auto.check.inherited"] = _stderr(old)
     for name in ("moves.base", "moves.anchor", "moves.best", "moves.trail", "tracking.others"):
         new[f"agent.auto.{name}"] = blocks.split(x)
     new["agent.auto.probes.level"] = level[:, None]
@@ -35,3 +37,22 @@ def upgrade(old: State, version: int, fresh: State, blocks: Blocks) -> State:
     widths = np.maximum(widths, cramped * norm(fresh["agent.auto.model.L"]))
     new["agent.auto.model.L"] = widths[..., None] * np.eye(blocks.shape[1])
     return old | new
+
+
+def _stderr(old: State) -> Floats:
+    """Return standard errors from a model of version 2, for a run that makes no further step.
+
+    Its coefficients are g, b, q and H. That is a triangle, or a diagonal if L is one.
+    """
+    L, theta, P = (old[f"agent.auto.model.{name}"] for name in ("L", "theta", "P"))
+    d = L.shape[1]
+    with np.errstate(all="ignore"):
+        if L.ndim == 2:
+            variances = (L / theta[:, 2 * d + 1 :]) ** 2 * P[:, 0, 0]
+        else:
+            H, (i, j) = np.zeros(L.shape), np.triu_indices(d)
+            H[:, i, j] = H[:, j, i] = theta[:, 2 * d + 1 :]
+            response = L @ invert(H)
+            variances = total(response @ P[:, :d, :d] * response)
+        travel = (old["agent.run.x"] - old["agent.auto.moves.trail"]) ** 2
+        return np.asarray(c.UNSEEN * np.sqrt((np.abs(variances) + travel).mean(axis=0)))
