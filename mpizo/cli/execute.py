@@ -14,7 +14,7 @@ from typing import Any
 from mpizo.cli.agents import find_world, require_size
 from mpizo.cli.console import BAD_INPUT, say
 from mpizo.cli.folder import Folder
-from mpizo.cli.identity import FILES, identify
+from mpizo.cli.identity import FILES, identify, newer_than
 from mpizo.cli.job import Job
 from mpizo.cli.jobfile import job_text
 from mpizo.cli.objectives import load_objectives
@@ -24,10 +24,11 @@ from mpizo.engine.session import Session
 from mpizo.engine.settings import Settings
 from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
+from mpizo.graphs.graphs import listing
 from mpizo.network.world import World
 from mpizo.oracle.values import Objective
 from mpizo.result import FAILED, FINISHED, Outcome
-from mpizo.storage.checkpoint import INCLUDED
+from mpizo.storage.checkpoint import INCLUDED, LATEST
 from mpizo.storage.records import ANSWER, WORK, write_abort
 
 _MOST_WARNINGS = 5
@@ -145,14 +146,16 @@ class _Launch:
 
         with ExitStack() as stack:
             # The run that is to be replaced stays until this one has passed every check.
-            session = self._session(replace(settings, checkpoint=None) if replaces else settings)
+            session = self._session(
+                plan, replace(settings, checkpoint=None) if replaces else settings
+            )
             objectives += self._load(plan, self._out and self._out / WORK, stack)
             seed = session.gossip.seed
             if self._out is not None:
                 world.on_leader(lambda: self._begin(plan, seed, session.resumed))
             self.begun = True
             if replaces:
-                session = self._session(replace(settings, seed=seed, warm_start=session.warm))
+                session = self._session(plan, replace(settings, seed=seed, warm_start=session.warm))
             if plan.kind == "command" and not session.resumed:
                 world.together(lambda: commands.start_afresh(objectives))
             with self._stop.after(_time_left(job.values.get("max_time"))):
@@ -205,16 +208,19 @@ class _Launch:
         lock.enter_context(self._folder.held())
         return job, plan, identify(plan)
 
-    def _session(self, settings: Settings) -> Session:
+    def _session(self, plan: Plan, settings: Settings) -> Session:
         try:
             return Session(settings, self._world)
         except InputError as error:
             if FILES not in str(error) and INCLUDED not in str(error):
                 raise
+            assert self._out is not None
+            newer = newer_than(plan, self._out / LATEST) if self._world.rank == 0 else []
+            which = f": {listing(newer, 3)}" if newer else ""
             raise type(error)(
                 f"The objective's files have changed since the checkpoint in {self._out} was "
-                "written. If it is still the same function, add --accept-edits. Otherwise restore "
-                f"them, or use a new folder and --warm-start {self._out}."
+                f"written{which}. If it is still the same function, add --accept-edits. Otherwise "
+                f"restore them, or use a new folder and --warm-start {self._out}."
             ) from None
 
     def _begin(self, plan: Plan, seed: int, resumed: bool) -> None:

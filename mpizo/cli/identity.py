@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,12 +17,41 @@ from mpizo.engine.settings import digest
 from mpizo.storage.checkpoint import INCLUDED, UNSET
 
 FILES = "the digest of the objective's files"
-WEIGHTS = "the scenarios' weights"
 _HASHED_BYTES = 2**26  # Of a larger file, only this much and the size count.
 
 
 def identify(plan: Plan) -> dict[str, str]:
     """Describe the objective without running any of it."""
+    name, files, included = _sources(plan)
+    hashes = sorted(map(_hash, files))
+    if plan.scenarios is not None:  # By its cells, so that a spreadsheet may save it anew.
+        hashes.append(json.dumps(plan.scenarios.rows).encode())
+    others = sorted(map(_hash, included))
+    others += [os.fsencode(own) + _hash(path) for own, path in _model_files(plan)]
+    name += "".join(f", {k} {plan.values[k]}" for k in ("output", "pattern") if k in plan.values)
+    weights = plan.values.get("scenario_weight")
+    return {
+        "the objective": digest(f"{plan.kind} {name}"),
+        "the number of variables": str(plan.dim),
+        "the variables' names": digest(plan.values.get("names")),
+        FILES: hashlib.sha256(b"".join(hashes)).hexdigest()[:16],
+        INCLUDED: hashlib.sha256(b"".join(others)).hexdigest()[:16],
+        "the scenarios' weights": digest(weights) if weights else UNSET,
+    }
+
+
+def newer_than(plan: Plan, other: Path) -> list[str]:
+    """Return the objective's files that have been written since another one was."""
+    _, files, included = _sources(plan)
+    files |= included | {path for _, path in _model_files(plan)}
+    files |= {plan.scenarios.path} if plan.scenarios else set()
+    with suppress(OSError):
+        return sorted(str(path) for path in files if path.stat().st_ctime > other.stat().st_mtime)
+    return []
+
+
+def _sources(plan: Plan) -> tuple[str, set[Path], set[Path]]:
+    """Return the objective's name, its files, and those that a command's files bring in."""
     name, files, included = plan.values[plan.kind], set[Path](), set[Path]()
     if plan.kind == "command":
         from mpizo.programs.program import Call
@@ -44,34 +74,20 @@ def identify(plan: Plan) -> dict[str, str]:
             # Installed packages lie beside their dependencies, which are no part of the objective.
             own = list(_module_files(source, root))
             files = _with_imports(own, root) if root == Path(plan.values["base"]) else set(own)
-    hashes = sorted(map(_hash, files))
-    if plan.scenarios is not None:  # By its cells, so that a spreadsheet may save it anew.
-        hashes.append(json.dumps(plan.scenarios.rows).encode())
-    name += "".join(f", {k} {plan.values[k]}" for k in ("output", "pattern") if k in plan.values)
-    weighted = "scenario_weight" in plan.values
-    return {
-        "the objective": digest(f"{plan.kind} {name}"),
-        "the number of variables": str(plan.dim),
-        "the variables' names": digest(plan.values.get("names")),
-        FILES: hashlib.sha256(b"".join(hashes)).hexdigest()[:16],
-        INCLUDED: _indirect(plan, included),
-        WEIGHTS: digest(plan.values.get("scenario_weight")) if weighted else UNSET,
-    }
+    return name, files, {path for path in included if path.suffix != ".log"}
 
 
-def _indirect(plan: Plan, included: set[Path]) -> str:
-    """Return a digest of the files that a command does not name itself."""
-    hashes = sorted(_hash(path) for path in included if path.suffix != ".log")
-    if plan.kind == "command" and (model := plan.program.model) is not None:
-        # The job's own settings are compared one by one, and its budget may change.
-        own = {plan.job_file, plan.scenarios and plan.scenarios.path}
-        skipped = {str(model.inside(path)) for path in own if path} | {plan.program.reader.file}
-        hashes += [
-            name.encode(errors="surrogateescape") + _hash(model.path / name)
-            for name, stamp in sorted(model.stamps.items())
-            if not (stamp.is_folder or name in skipped or name.endswith(".log"))
-        ]
-    return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]
+def _model_files(plan: Plan) -> list[tuple[str, Path]]:
+    if plan.kind != "command" or (model := plan.program.model) is None:
+        return []
+    # The job's own settings are compared one by one, and its budget may change.
+    own = {plan.job_file, plan.scenarios.path if plan.scenarios else None}
+    skipped = {plan.program.reader.file, *(str(model.inside(path)) for path in own if path)}
+    return [
+        (name, model.path / name)
+        for name, stamp in sorted(model.stamps.items())
+        if not (stamp.is_folder or name in skipped or name.endswith(".log"))
+    ]
 
 
 def _hash(path: Path) -> bytes:

@@ -15,7 +15,8 @@ from mpizo.storage.checkpoint import LATEST
 
 MOST_ENTRIES = 200_000
 # Version control, and what Python and the schedulers write as a job goes on.
-_NO_PART = re.compile(r"\.(git|hg|svn)|__pycache__|slurm-[\d_]+\.out|.+\.[oe]\d{3,}")
+_NO_PART = re.compile(r"\.(git|hg|svn)|__pycache__|(slurm-[\d_]+|nohup)\.out|.+\.[oe]\d{3,}")
+_MARKS = [(LATEST,), (".lock", "result.json"), ("pyvenv.cfg",)]
 
 
 class Model:
@@ -52,7 +53,7 @@ class Model:
             if _NO_PART.fullmatch(name.rpartition("/")[2]):
                 return False
             if stamp.is_folder:
-                return self.path / name != self._out and not (self.path / name / LATEST).exists()
+                return self.path / name != self._out and not _is_ours_or_pythons(self.path / name)
             return stat.S_ISREG(stamp.mode) or stat.S_ISLNK(stamp.mode)
 
         return (entry for entry in walk(self.path, belongs) if belongs(*entry))
@@ -144,6 +145,11 @@ class Copy(Workplace):
 
     def has(self, name: str) -> bool:
         return name in self._wanted and not (self._undo and name in self._undo[1])
+
+
+def _is_ours_or_pythons(folder: Path) -> bool:
+    """Tell whether this is a run's folder or a virtual environment."""
+    return any(all((folder / name).exists() for name in marks) for marks in _MARKS)
 
 
 def _copy(source: Path, path: Path) -> None:

@@ -100,6 +100,9 @@ class Paths:
             if within and not _names_something(text, self._base):
                 return text
             inside = self._model.inside(self._base / _from_home(text))
+            exists = inside is not None and _names_something(str(inside), self._model.path)
+            if exists and not self._in_model(str(inside)):
+                return text  # The copies leave it out.
             return text if inside is None else f"./{inside}" if inside.parts else "."
 
         def all_led(text: str) -> str:

@@ -114,6 +114,16 @@ def test_each_scenario_has_its_files_at_the_answer(mpizo):
         assert reports == (np.array(LOADS) + np.arange(7)).tolist()
 
 
+def test_a_vectorized_objective_is_maximised_alike(mpizo):
+    Path("storms.py").write_text(
+        "def make(scenario): return lambda x, seed: -(x[..., 0] - int(scenario['load'])) ** 2"
+    )
+    finished(mpizo(f"run {FLAGS} --maximize --simulate 2 --out a"))
+    finished(mpizo(f"run {FLAGS} --maximize --simulate 2 --vectorized --out b"))
+    assert result("a")["x"] == result("b")["x"] == pytest.approx([BEST])
+    assert float(table("b/by-scenario.csv")[0]["start_value"]) == -64
+
+
 def test_a_penalty_in_one_scenario_is_still_recognised(mpizo):
     Path("storms.py").write_text(
         "def make(agent, agents):\n"

@@ -94,10 +94,15 @@ def test_the_job_and_its_runs_may_lie_within_the_model(pond, mpizo):
     assert not result("pond/a")["warnings"]
 
 
+def test_a_virtual_environment_in_the_model_is_used_and_not_copied(pond):
+    write({"pond/env/pyvenv.cfg": "", "pond/env/bin/run": "#!/bin/sh\n[ ! -e env ] && ./solve"})
+    finished(pond("pond/env/bin/run"))
+
+
 def test_an_edit_to_any_of_its_files_is_noticed_on_resuming(pond):
     finished(pond("./solve"))
     write({"pond/data/best": "2\n"})
-    refused(pond("./solve", "--resume --budget 99"), "--accept-edits", "--warm-start")
+    refused(pond("./solve", "--resume --budget 99"), "data/best", "--accept-edits", "--warm-start")
     finished(pond("./solve", "--resume --budget 99 --accept-edits"))
 
 
