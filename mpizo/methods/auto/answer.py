@@ -113,7 +113,10 @@ def assess(
     gap = total(diagonal(spread)) / 2
     for way in (ellipsoid.whiten(ahead), ellipsoid.whiten(average(blocks, model, moves, x) - x)):
         gap = gap + np.abs(total(g * way)) + total(low * curvature.inward(way) ** 2) / 2
-    errors = np.abs(total(R @ spread * R)) + ahead**2 + (x - moves.trail) ** 2 / 2
+    # Where the curvature is sure, earlier iterates were merely less accurate.
+    unsure = np.sqrt(np.abs(1 - low / curvature.safe))
+    travel = curvature.outward(unsure * curvature.inward(ellipsoid.whiten(x - moves.trail)))
+    errors = np.abs(total(R @ spread * R)) + ahead**2 + ellipsoid.expand(travel) ** 2 / 2
     furthest = np.maximum(x - blocks.floor, blocks.ceiling - x) / c.COVERING
     return Assessment(np.fmin(c.UNSEEN**2 * errors, furthest**2), total(gap)[:, None])
 

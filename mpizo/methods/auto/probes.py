@@ -108,7 +108,7 @@ class Probes(consensus.Mixed):
         counts = 2 * shares * n / (1 + (n - 1) * leak)
         value, rise = pooled[:, _VALUE, None], pooled[:, _RISE, None]
         centre_count = counts[:, _VALUE, None] / (1 + design.revisit)
-        pooled[:, d : 2 * d] -= self.split * (rise + expected.rise)
+        pooled[:, d : 2 * d] -= self.split * rise
         counts[:, d : 2 * d] *= (centre_count > 0) & ~(self.split & (np.abs(rise) > limit))
         own = np.where(known & ~self.split, values - pooled, 0)
         self._own = np.where(self.split, value, values[:, _VALUE, None])
@@ -152,7 +152,7 @@ class Probes(consensus.Mixed):
 
         plus, minus = y[:, :d, 0], y[:, :d, 1]
         odd = (plus - minus) / 2 - expected.odd.reshape(-1, d)
-        even = (plus + minus) / 2 - np.where(self.split, self.level, centre)
+        even = (plus + minus) / 2 - np.where(self.split, self.level + expected.rise, centre)
         even -= expected.even.reshape(-1, d)
         wild = np.fmax(np.abs(odd), np.abs(even)) > limit
         # A wall lies on the higher side. Both sides of a pair are spoilt if neither stands out.
