@@ -131,3 +131,11 @@ def test_seeds_reach_a_python_objective_and_a_command_alike(mpizo):
     refused(mpizo(f"{flags} --objective model.py:f --seeds fresh"), "must take the seed")
     refused(mpizo(f"{flags} --command 'echo {{x}}' --seeds common"), "Add {seed}")
     refused(mpizo(f"{flags} --seeds common"), "Remove --seeds")
+
+
+@pytest.mark.parametrize("start", ["0,0", "1,1"])
+def test_a_run_with_no_noise_shows_no_margins_and_blames_no_noise(mpizo, start):
+    line = f"run --simulate 1 --objective model.py:f --x0 {start} --budget 300 --seed 0"
+    summary = finished(mpizo(line))
+    assert "+-" not in summary
+    assert summary.count("noise") == summary.count("with no noise") == 1

@@ -35,11 +35,3 @@ def test_tol_ends_a_run_early_with_success(mpizo):
     assert result("a")["nfev"] < 200
     assert result("a")["fun"] == pytest.approx(4 / 3, abs=3e-4)
     refused(mpizo(f"{RUN} --overwrite --tol 1e-4 {KERNEL}"), "tol")
-
-
-@pytest.mark.parametrize("start", ["0,0", "1,1"])
-def test_a_run_with_no_noise_shows_no_margins_and_blames_no_noise(mpizo, start):
-    line = f"run --simulate 1 --objective model.py:f --x0 {start} --budget 300 --seed 0"
-    summary = finished(mpizo(line))
-    assert "+-" not in summary
-    assert summary.count("noise") == summary.count("with no noise") == 1
