@@ -11,7 +11,7 @@ from mpizo.result import FAILED, STOPPED, Outcome, Result, ScenarioTally
 from mpizo.storage.records import ANSWER, SCENARIOS
 
 _SHOWN_VARIABLES, _SHOWN_SCENARIOS, _MOST_DIGITS = 20, 16, 10
-_ROUNDING = 1e-13  # Of a value.
+_ROUNDING, _LEAST_SIZE = 1e-13, 1e-130  # Of a value; and what a value of 0 counts as.
 _UNSEEN = 1e-6  # Of a variable's size: an error that its six digits would not show.
 
 
@@ -68,7 +68,8 @@ def summarise(
 
 def _is_exact(result: Result) -> bool:
     """Tell whether repeated queries at the answer differed by no more than rounding."""
-    return result.fun_stderr is not None and result.fun_stderr <= _ROUNDING * abs(result.fun)
+    size = abs(result.fun) + abs(result.gain or 0) + _LEAST_SIZE
+    return result.fun_stderr is not None and result.fun_stderr <= _ROUNDING * size
 
 
 def _scenarios(tallies: list[ScenarioTally], plan: Plan) -> list[str]:

@@ -138,4 +138,5 @@ def test_a_run_with_no_noise_shows_no_margins_and_blames_no_noise(mpizo, start):
     line = f"run --simulate 1 --objective model.py:f --x0 {start} --budget 300 --seed 0"
     summary = finished(mpizo(line))
     assert "+-" not in summary
+    assert "left out" not in summary
     assert summary.count("noise") == summary.count("with no noise") == 1

@@ -136,6 +136,9 @@ def conclude(
     (fun, _, gain), (fun_stderr, _, gain_stderr) = check.means.tolist(), check.errors.tolist()
     if np.isinf(fun):
         return Answer(x, stderr, fault=NO_VALUE)
+    noisy = gain_stderr > c.ROUNDING * abs(fun) + c.TINY**0.5 / c.EPSILON
+    if not noisy and gain <= 0:  # Such a run only meets rounding, and that is no rare cost.
+        more = []
     if check.choice != Choice.LAST:
         stderr = np.hypot(stderr, check.x - x)
     if check.choice == Choice.START:
@@ -143,7 +146,7 @@ def conclude(
     elif check.choice == Choice.EARLIER and check.setback > c.UNFINISHED * gain:
         doubts = [*doubts[: CONSTANT in doubts], EARLIER]
     elif gain <= c.DECISIVE * gain_stderr and CONSTANT not in doubts and UNTUNED not in doubts:
-        doubts = [NO_GAIN if gain_stderr > c.ROUNDING * abs(fun) else NONE_BETTER]
+        doubts = [NO_GAIN if noisy else NONE_BETTER]
     measured = bool(np.isfinite(gain))
     return Answer(
         check.x,
