@@ -108,7 +108,8 @@ def test_a_command_starts_its_paths_at_the_job_file(mpizo, monkeypatch):
     finished(mpizo(f"{flags} project/job.toml --timeout 1m --out a --budget 9"))
     finished(mpizo(f"{flags} --objective model.py:f --out b"))
     # The program makes one more call, for the files at the answer.
-    assert result("a") == result("b") | {"nfev": 9, "message": result("a")["message"]}
+    message = result("b")["message"].replace("8 queries", "9 queries")
+    assert result("a") == result("b") | {"nfev": 9, "message": message}
     assert Path("a/work/agent-1").is_dir()
     monkeypatch.chdir("b")
     finished(mpizo("run ../a/job.toml"))
