@@ -55,12 +55,16 @@ def minimize(
     workers: int | Sequence[int] | Callable[..., Iterable[Any]] | None = None,
     timeout: float | None = None,
     warm_start: str | os.PathLike[str] | None = None,
+    cost: str | None = None,
+    constraints: Any = None,
+    aggregate: Literal["mean", "worst"] = "mean",
     comm: Any = None,
 ) -> Result:
     """Minimise the mean of all ranks' noisy objectives. Call it on every rank, with its own `f`.
 
     Args:
-        f: takes a vector and returns a number. NaN or inf marks a failed query.
+        f: takes a vector and returns a number, or a mapping from the names of its outputs to
+            numbers. NaN or inf marks a failed query.
         x0: the start, the same on every rank. One that is not feasible is projected.
         budget: the most queries that an agent may make, with tuning and retries.
         method: `Auto()` by default, or one of the paper's methods.
@@ -98,6 +102,11 @@ def minimize(
         timeout: the seconds after which a query is ended and counts as failed.
         warm_start: the `checkpoint` folder of an earlier run. This one begins at its answer, with
             its scales and curvature, and `x0` serves only variables that it did not have.
+        cost: what is minimised, as a formula of the outputs and the variables x[0], x[1], ...
+            By default it is the output named "cost", or the plain value.
+        constraints: limits like "peak <= 3", which holds in expectation for every agent, or
+            "mean(wait) <= 2", which holds for their mean. SciPy's objects and dicts serve too.
+        aggregate: minimise the "mean" of the agents' expected costs, or the "worst" of them.
         comm: the communicator, COMM_WORLD by default. Without MPI the run has one agent.
 
     Raises:
@@ -143,6 +152,9 @@ def simulate(
     workers: int | Sequence[int] | Callable[..., Iterable[Any]] | None = None,
     timeout: float | None = None,
     warm_start: str | os.PathLike[str] | None = None,
+    cost: str | None = None,
+    constraints: Any = None,
+    aggregate: Literal["mean", "worst"] = "mean",
 ) -> Result:
     """Run one agent for each objective in this process, with no MPI.
 

@@ -9,9 +9,15 @@ class InputError(ValueError):
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not among `known`, with the nearest one."""
+    choices = list(known)
+    hint = nearest(name, choices)
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def nearest(name: object, known: Iterable[str]) -> str:
+    """Return a question that suggests the `known` name most like this one, or ""."""
     import difflib
 
-    choices = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+    choices = {choice.lower(): choice for choice in known}
+    found = difflib.get_close_matches(str(name).lower()[:200], choices, n=1, cutoff=0.5)
+    return f" Did you mean {choices[found[0]]!r}?" if found else ""

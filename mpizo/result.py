@@ -41,6 +41,10 @@ class Result:
         fun_stderr: the standard error of `fun`; None unless it was measured at `x`.
         gain, gain_stderr: the measured improvement over the start, and its standard error.
         maximize: whether higher values were sought. All values have the user's sign.
+        outputs, outputs_stderr: each named output as measured at `x`, and its standard error, with
+            an entry for each scenario or agent. They are empty unless the run finished.
+        feasible: whether the limits held when measured at `x`. It is None if there are none, or
+            if the run ended before they were measured.
     """
 
     x: Floats
@@ -66,6 +70,9 @@ class Result:
     gain: float | None = None
     gain_stderr: float | None = None
     maximize: bool = False
+    outputs: dict[str, Floats] = field(default_factory=dict, repr=False)
+    outputs_stderr: dict[str, Floats] = field(default_factory=dict, repr=False)
+    feasible: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,29 @@ class ScenarioTally:
     answer_value: float | None = None
 
 
+@dataclass(frozen=True)
+class LimitTally:
+    """How one limit stands at the answer.
+
+    Attributes:
+        value, stderr, margin: what it limits, and how far that lies on the safe side, in the
+            `scenario` that comes nearest to it. A limit on the mean has none.
+        price: how much the cost would improve for each unit by which it is relaxed.
+        binds: whether it holds the answer back.
+        scenarios: those in which it binds or is broken.
+    """
+
+    limit: str
+    value: float
+    stderr: float
+    margin: float
+    scenario: str
+    price: float
+    holds: bool
+    binds: bool
+    scenarios: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
     """The result, and what only rank 0 learns: elsewhere these are empty.
@@ -122,6 +152,7 @@ class Outcome:
     Attributes:
         answers: every agent's own answer.
         path: the mean iterate at each row of the history; only the first variables of many.
+        excess: at those rows, by how much the first limits were exceeded, by their text.
     """
 
     result: Result
@@ -130,3 +161,5 @@ class Outcome:
     answers: list[Floats]
     path: Floats
     scenarios: list[ScenarioTally] = field(default_factory=list)
+    limits: list[LimitTally] = field(default_factory=list)
+    excess: dict[str, Floats] = field(default_factory=dict)

@@ -137,6 +137,18 @@ def bowl(centre):
     return lambda x: np.add.reduce((x - centre) ** 2, axis=-1)
 
 
+def site(agent):
+    """Return named outputs. With `LIMITS`, agent 0 binds at (1, 1) with a multiplier of 1 / 2."""
+    return lambda x: {
+        "cost": -x[0] - x[1],
+        "load": x @ x / (1 + agent),
+        "tilt": x[0] - x[1] + agent,
+    }
+
+
+LIMITS = {"x0": [2, 0.5], "constraints": ["load <= 2"]}
+
+
 def flaky(f, share):
     """Return `f`, but NaN at a share of all points. It has no state, so a run can be resumed."""
     return lambda x: math.nan if zlib.crc32(x.tobytes()) < share * 2**32 else f(x)
@@ -192,9 +204,10 @@ def irregular(agents):
 def assert_same(actual, expected, tolerance=0.0, skip=()):
     """Compare two results field by field, exactly unless there is a tolerance."""
     pairs = {f.name: (vars(actual)[f.name], vars(expected)[f.name]) for f in _FIELDS}
-    mine, theirs = pairs.pop("history")
-    assert mine.keys() == theirs.keys()
-    pairs |= {f"history {name}": (mine[name], theirs[name]) for name in mine}
+    for table in ("history", "outputs", "outputs_stderr"):
+        mine, theirs = pairs.pop(table)
+        assert mine.keys() == theirs.keys()
+        pairs |= {f"{table} {name}": (mine[name], theirs[name]) for name in mine}
     for name, (a, b) in pairs.items():
         if name in skip:
             continue

@@ -15,6 +15,7 @@ from sklearn.preprocessing import scale
 
 from mpizo.storage.queries import read_log
 from mpizo.storage.records import read_run
+from tests.benchmarks import ponds
 from tests.benchmarks.ngspice import circuit
 from tests.mpi.launch import ROOT, run
 
@@ -71,3 +72,13 @@ def test_ngspice_tunes_the_filter_as_circuit_theory_confirms(tmp_path):
     log = read_log(tmp_path, 1)
     theory = circuit.corner_costs(log["x"], circuit.corners()[1])
     assert np.median(log["value"] / theory) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.timeout(400)
+def test_swmm_gives_ponds_as_cheap_as_cobylas_that_keep_the_limits(tmp_path):
+    pytest.importorskip("swmm.toolkit")
+    theirs, calls = ponds.cobyla(0.3)
+    found = answer(tmp_path, 3, "ponds", "--seed", 0)
+    assert ponds.excesses(found).max() <= 0
+    assert ponds.cost(found) < 1.005 * ponds.cost(theirs)
+    assert read_run(tmp_path).result.nfev <= 3 * calls

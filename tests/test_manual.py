@@ -16,6 +16,7 @@ DOCS = Path(__file__).parents[1] / "docs"
         "adapters.md",
         "checkpoints.md",
         "auto.md",
+        "limits.md",
         "architecture.md",
         "../README.md",
     ],

@@ -12,10 +12,13 @@ import numpy as np
 from mpizo.adapters.optimizer import Optimizer
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.basics.checks import whole
+from mpizo.basics.formula import quoted
 from mpizo.engine.settings import Settings
 from mpizo.errors import InputError
 from mpizo.network.launcher import join_world
 from mpizo.network.world import World
+from mpizo.oracle.goal import listed
+from mpizo.oracle.values import Returned
 from mpizo.result import Result
 
 try:
@@ -35,7 +38,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     """An `Optimizer` behind `suggest` and `ingest`. It is one agent, unless it is given a `comm`.
 
     Args:
-        vocs: one objective, no constraints, and variables that are ranges or runs of whole numbers.
+        vocs: one objective, and variables that are ranges or runs of whole numbers. Its
+            constraints become limits. They and the observables are outputs of the result.
         x0: by default each variable's `default_value`, or else the middle of its range.
         exact: as the standard asks, `suggest(n)` raises if fewer than n points are ready. With
             False it returns those, which suits a driver that always asks for one number.
@@ -66,19 +70,22 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         ((self._objective, aim),) = vocs.objectives.items()
         options |= {"bounds": ranges, "maximize": isinstance(aim, kinds.MaximizeObjective)}
         options |= {"x0": x0, "budget": budget, "integrality": self._integer}
+        self._outputs = [self._objective, *vocs.constraint_names, *vocs.observable_names]
+        self._named = len(self._outputs) > 1 or "cost" in options or "constraints" in options
+        if self._named:
+            options.setdefault("cost", quoted(self._objective))
+            options["constraints"] = [*_limits(vocs), *listed(options.get("constraints"))]
         self._options = options
         # Started on first use, since drivers copy a generator, or send it to another process.
         self._started: _Named | None = None
         self._unsent: list[dict[str, Any]] = []
-        self._values: dict[int, float | None] = {}
+        self._values: dict[int, Returned | None] = {}
         self._next_id, self._has_had_value = 0, False
 
     def _validate_vocs(self, vocs: kinds.VOCS) -> None:
         aims = list(vocs.objectives.values())
         if len(aims) != 1 or isinstance(aims[0], kinds.ExploreObjective):
             raise InputError("mpizo needs exactly one objective, to MINIMIZE or MAXIMIZE.")
-        if vocs.constraints:
-            raise InputError("mpizo cannot honour constraints. Remove them from the VOCS.")
         for name, variable in vocs.variables.items():
             _range(name, variable)
 
@@ -146,9 +153,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         if values and None not in values.values():
             self._values = {}
             if not self.done:
-                self._optimizer.tell(np.array(list(values.values())))
+                self._optimizer.tell(list(values.values()))
 
-    def _value(self, result: dict[str, Any]) -> float:
+    def _value(self, result: dict[str, Any]) -> Returned:
         # Drivers leave the objective out of a failed trial. In a first result that has no status
         # either, a misspelt key is the likelier cause.
         if result.get("_ignored") or (
@@ -157,11 +164,18 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             return math.nan
         try:
             value, self._has_had_value = result[self._objective], True
-            return math.nan if value is None else float(value)
+            value = math.nan if value is None else float(value)
         except (KeyError, TypeError, ValueError):
             raise InputError(
                 f"A result needs a number for {self._objective!r}; got {result!r:.200}."
             ) from None
+        if not self._named or math.isnan(value):
+            return value
+        return {
+            name: math.nan if result[name] is None else result[name]
+            for name in self._outputs
+            if name in result
+        }
 
     def finalize(self) -> None:
         """Stop the run, if it has not ended."""
@@ -182,6 +196,21 @@ class _Named(Optimizer):
 
     def _prepare(self, settings: Settings, comm: Any) -> tuple[Settings, World]:
         return replace(settings, names=self._names), World(1) if comm is None else join_world(comm)
+
+
+def _limits(vocs: kinds.VOCS) -> list[str]:
+    limits = []
+    for name, constraint in vocs.constraints.items():
+        if isinstance(constraint, kinds.BoundsConstraint):
+            ends = {">=": constraint.range[0], "<=": constraint.range[1]}
+        else:
+            ends = {
+                "<=" if isinstance(constraint, kinds.LessThanConstraint) else ">=": constraint.value
+            }
+        limits += [
+            f"{quoted(name)} {sign} {end!r}" for sign, end in ends.items() if math.isfinite(end)
+        ]
+    return limits
 
 
 def _range(name: str, variable: Any) -> tuple[float, float]:

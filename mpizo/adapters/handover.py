@@ -14,7 +14,8 @@ from mpizo.engine.settings import Settings, folder_of
 from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
 from mpizo.network.world import World
-from mpizo.oracle.calls import Executor, Query, Reply
+from mpizo.oracle.executors import Executor
+from mpizo.oracle.replies import Query, Reply
 from mpizo.result import Result
 
 

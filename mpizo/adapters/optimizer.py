@@ -5,6 +5,7 @@ import os
 import time
 import warnings
 import weakref
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,8 +20,7 @@ from mpizo.errors import InputError
 from mpizo.methods.auto import Auto
 from mpizo.network.launcher import join_world
 from mpizo.network.world import World
-from mpizo.oracle.calls import Query, Reply
-from mpizo.oracle.values import as_values
+from mpizo.oracle.replies import Query, Reply, as_replies
 from mpizo.result import Result
 from mpizo.storage.asked import is_of_version_1, note_asked, was_asked
 
@@ -72,7 +72,7 @@ class Optimizer:
         if key and (earlier := _in_folder.pop(key, None)):
             earlier.drop()
         # A thread cannot be copied, so a copy repeats the run from the seed and the told values.
-        self._told: list[Floats] | None = None
+        self._told: list[list[Reply]] | None = None
         if not key and world.processes == 1:
             seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
             self._told, settings = [], replace(settings, seed=seed)
@@ -113,9 +113,9 @@ class Optimizer:
             return None if repeating or callback is None else callback(*arguments, **keywords)
 
         self._start(replace(self._settings, callback=callback and later), World(1))
-        for values in self._told:
+        for replies in self._told:
             if isinstance(self._handover.wait(), list):
-                self._handover.answer([Reply(value, 0) for value in values.tolist()])
+                self._handover.answer(replies)
         repeating = False
 
     def _prepare(self, settings: Settings, comm: Any) -> tuple[Settings, World]:
@@ -141,9 +141,10 @@ class Optimizer:
             self._asked_at = time.perf_counter()
         return np.array([query.point for query in queries])
 
-    def tell(self, values: "ArrayLike") -> None:
+    def tell(self, values: Any) -> None:
         """Take a value for each point, in their order; NaN for a query that failed.
 
+        Named outputs come as a mapping for each point, or as one mapping of arrays.
         On several ranks this may wait for the others to tell theirs.
         """
         queries, now = self._queries(), time.perf_counter()
@@ -156,18 +157,20 @@ class Optimizer:
             raise InputError(
                 "No points are waiting for values; these may have been told already. Call ask."
             )
+        seconds = (now - (self._asked_at or now)) / len(queries)
         try:
-            told = as_values(values, len(queries), vectorized=True)
+            told = as_replies(values, len(queries), True, seconds)
         except InputError:
             raise InputError(
-                f"tell needs {len(queries)} real numbers, one for each point of ask, with NaN for "
-                f"a failed query; got {values!r:.80}."
+                f"tell needs {len(queries)} real numbers or mappings of outputs, one for each "
+                f"point of ask, with NaN for a failed query; got {values!r:.80}."
             ) from None
-        seconds = (now - (self._asked_at or now)) / len(queries)
+        if isinstance(values, Mapping) and not told[0].outputs:
+            raise InputError(f"Each output needs {len(queries)} numbers; got {values!r:.80}.")
         self._asked_at = None
         if self._told is not None:
             self._told.append(told)
-        self._handover.answer([Reply(value, seconds) for value in told.tolist()])
+        self._handover.answer(told)
         self._wait()
 
     def result(self) -> Result:

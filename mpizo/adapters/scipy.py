@@ -37,11 +37,6 @@ def scipy_method(
     options = {name: value for name, value in options.items() if value is not None}
     for name in sorted(options.keys() & {"jac", "hess", "hessp"}):
         raise InputError(f"mpizo uses no derivatives, so it cannot honour {name}. Leave it out.")
-    if constraints:
-        raise InputError(
-            "mpizo cannot honour constraints. Give bounds, or a convex set as "
-            "options={'domain': ...}."
-        )
     for name in sorted(options.keys() & {"maxfev", "maxfun"}):
         most = options.pop(name)
         options["budget"] = min(options.get("budget", most), most)
@@ -56,7 +51,9 @@ def scipy_method(
 
     whole = callback is not None and wants_intermediate_result(callback)
     f = partial(_with_arguments, fun, args) if args else fun
-    result = minimize(f, x0, callback=report if whole else callback, **options)
+    result = minimize(
+        f, x0, callback=report if whole else callback, constraints=constraints, **options
+    )
     if shown:
         print(result.message)
     return _for_scipy(result)
@@ -78,7 +75,8 @@ def _for_scipy(record: object) -> "OptimizeResult":
     from scipy.optimize import OptimizeResult
 
     result = OptimizeResult()
-    result.update(vars(record))
+    # SciPy cannot print an empty mapping, as that of a run with no named outputs.
+    result.update({k: v for k, v in vars(record).items() if not (isinstance(v, dict) and not v)})
     return result
 
 

@@ -3,10 +3,12 @@
 import shlex
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.cli.idle import MOST_TRIED, idle_among
@@ -16,7 +18,10 @@ from mpizo.engine.settings import check
 from mpizo.engine.stopping import Stop
 from mpizo.graphs.graphs import listing, plural
 from mpizo.network.world import World
-from mpizo.oracle.calls import Executor, Query, Reply
+from mpizo.oracle.executors import Executor
+from mpizo.oracle.goal import Goal
+from mpizo.oracle.outputs import Outputs
+from mpizo.oracle.replies import Query, Reply
 from mpizo.oracle.seeds import query_seed
 from mpizo.oracle.values import Objective
 from mpizo.programs.command import Command
@@ -25,6 +30,7 @@ from mpizo.workers import start_workers
 # The first seed comes again last, so the files that are left are those of the value shown.
 _SEEDS = (0, 1, 2, 0)
 _DETAILED_AGENTS = 16
+_Caller = Callable[[Query], Reply | None]
 
 
 @dataclass(eq=False)
@@ -37,6 +43,7 @@ class Trial:
     workers: int
     values: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
+    replies: list[Reply] = field(default_factory=list)
     failure: str = ""
     idle: list[int] = field(default_factory=list)
     """The free variables that changed neither this value, nor that of an earlier trial here."""
@@ -58,7 +65,11 @@ def try_out(
     workers = start_workers(
         objectives, settings.workers, settings.timeout, settings.vectorized, world, plan.deal
     )
+    rows = [row for _, row in plan.held(world.local)]
+    columns = [plan.deal.columns[row] for row in rows] if plan.deal and plan.deal.columns else []
+    outputs = Outputs(session.goal, columns)
     with workers as (executor, notes):
+        call = partial(_reply, executor, outputs, stop)
         for i, (f, (agent, row)) in enumerate(zip(objectives, plan.held(world.local), strict=True)):
             trial = Trial(agent, row, "seeds" in plan.values, executor.width)
             if isinstance(settings.workers, tuple):
@@ -67,24 +78,24 @@ def try_out(
                 f.quiet, trial.seeded = True, f.call.seeded
             seeds = [query_seed(session.gossip.seed, agent, count) for count in _SEEDS]
             queries = [Query(i, 0, 0, 0, start, seed if trial.seeded else None) for seed in seeds]
-            _call(trial, executor, queries[:-1], stop)
+            _call(trial, call, queries[:-1], stop)
             if plan.problem is None and not trial.failure:
-                differs = partial(_differs, executor, queries[0], trial.values[0], stop)
+                differs = partial(_differs, call, queries[0], trial.replies[0])
                 trial.idle = idle = idle_among(idle, space, differs)
             if isinstance(f, Command) and plan.program.model and not trial.failure:
                 f.keep_in = trial.kept = (
                     work / f"files-{agent}-{row}"
                 )  # The copy itself is removed.
-            _call(trial, executor, [] if trial.failure else queries[-1:], stop)
+            _call(trial, call, [] if trial.failure else queries[-1:], stop)
             trial.facts = _files(f, trial.kept) if isinstance(f, Command) else {}
             trial.facts |= {"warning": "\n".join(notes())} if notes() and not (agent or i) else {}
             trials.append(trial)
     return trials
 
 
-def _call(trial: Trial, executor: Executor, queries: Sequence[Query], stop: Stop) -> None:
+def _call(trial: Trial, call: _Caller, queries: Sequence[Query], stop: Stop) -> None:
     for query in queries:
-        reply = _reply(executor, query, stop)
+        reply = call(query)
         if reply is None:
             trial.failure = f"The check was stopped {stop.reason.phrase}."
             return
@@ -93,16 +104,17 @@ def _call(trial: Trial, executor: Executor, queries: Sequence[Query], stop: Stop
             return
         trial.values.append(reply.value)
         trial.seconds.append(reply.seconds)
+        trial.replies.append(reply)
 
 
-def _reply(executor: Executor, query: Query, stop: Stop) -> Reply | None:
+def _reply(executor: Executor, outputs: Outputs, stop: Stop, query: Query) -> Reply | None:
     ended = list(executor.run([[query]], lambda: bool(stop.reason)))
-    return None if stop.reason else ended[0][1][0]
+    return None if stop.reason else outputs.read(query, ended[0][1][0])
 
 
-def _differs(executor: Executor, query: Query, value: float, stop: Stop, point: Floats) -> bool:
-    reply = _reply(executor, query._replace(point=point), stop)
-    return reply is None or reply.value != value
+def _differs(call: _Caller, query: Query, first: Reply, point: Floats) -> bool:
+    reply = call(query._replace(point=point))
+    return reply is None or (reply.value, reply.terms) != (first.value, first.terms)
 
 
 def _files(f: Command, kept: Path | None) -> dict[str, str]:
@@ -115,7 +127,7 @@ def _files(f: Command, kept: Path | None) -> dict[str, str]:
     return facts
 
 
-def findings(trials: Sequence[Trial], plan: Plan, processes: int) -> str:
+def findings(trials: Sequence[Trial], plan: Plan, goal: Goal, processes: int) -> str:
     """Return what the check prints."""
     failed = [trial for trial in trials if trial.failure]
     shown = trials if len(trials) <= _DETAILED_AGENTS else (failed or trials)[:4]
@@ -146,9 +158,37 @@ def findings(trials: Sequence[Trial], plan: Plan, processes: int) -> str:
         )
     lines += [
         f"The mean value at the start is {mean:.6g}.",
+        *_limits(trials, weights, plan, goal),
         _forecast(trials, plan, processes),
         "Nothing was run beyond these calls. Leave out --check to start.",
     ]
+    return "\n".join(lines)
+
+
+def _limits(trials: Sequence[Trial], weights: list[float], plan: Plan, goal: Goal) -> list[str]:
+    """Say which limits the start breaks, and where."""
+    names = [plan.deal.names[t.row] if plan.deal else f"agent {t.agent}" for t in trials]
+    lines = []
+    for k, limit in enumerate(goal.limits, 1):
+        excess = [statistics.fmean(reply.terms[k] for reply in t.replies[:-1]) for t in trials]
+        places = names
+        if limit.on_mean or limit.known:
+            excess, places = [statistics.fmean(excess, weights)], [""]
+        excess = list(map(abs, excess)) if limit.equality else excess
+        where = list(dict.fromkeys(p for p, over in zip(places, excess, strict=True) if over > 0))
+        verdict = f"holds, with {-max(excess):z.3g} to spare"
+        if where:
+            verdict = f"is broken by {max(excess):.3g}" + f", in {listing(where)}" * any(where)
+        lines.append(f"  {limit.text} {verdict}")
+    return ["The limits at the start, which need not meet them:", *lines] if lines else []
+
+
+def _outputs(trial: Trial) -> str:
+    lines = []
+    for name in trial.replies[-1].outputs or {}:
+        values = np.array([(reply.outputs or {}).get(name, np.nan) for reply in trial.replies])
+        spread = float(np.std(values[: -1 if trial.seeded else None] - values[0], ddof=1))
+        lines.append(f"{name} = {values[-1]:.6g}" + f", with noise {spread:.3g}" * (spread > 0))
     return "\n".join(lines)
 
 
@@ -162,16 +202,21 @@ def _measures(trial: Trial) -> dict[str, str]:
         return {"failed": after + trial.failure}
     *values, again = trial.values
     spread = statistics.stdev(values if trial.seeded else trial.values)
+    first, last = trial.replies[0], trial.replies[-1]
+    varies = bool(spread) or any(reply.terms != first.terms for reply in trial.replies)
     if not trial.seeded:
-        repeatable = "no; it is given no seed" if spread else "yes; it is given no seed"
+        repeatable = "no; it is given no seed" if varies else "yes; it is given no seed"
     elif again != values[0]:
         repeatable = f"no: the same seed gave {values[0]!r} and {again!r}"
-    elif spread:
+    elif last.terms != first.terms:
+        repeatable = "no: the same seed gave other outputs"
+    elif varies:
         repeatable = "yes: the same seed gave the same value"
     else:
         repeatable = "yes, but other seeds gave that value too"
     calls = f"{len(values)} seeds" if trial.seeded else f"{len(trial.values)} calls"
-    return {
+    outputs = {"outputs": _outputs(trial)} if trial.replies[-1].outputs else {}
+    return outputs | {
         "value": f"{again:.6g}",
         "noise": f"{spread:.3g} (the standard deviation of {calls})" if spread else "none seen",
         "repeatable": repeatable,

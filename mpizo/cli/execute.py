@@ -188,7 +188,7 @@ class _Launch:
             own = world.together(lambda: try_out(objectives, world, plan, session, work, stop))
         trials = [trial for part in world.gather(own) for trial in part]
         if world.rank == 0:
-            say(findings(trials, plan, world.processes), sys.stdout)
+            say(findings(trials, plan, session.goal, world.processes), sys.stdout)
         return world.share(FAILED if any(trial.failure for trial in trials) else FINISHED)
 
     def _prepare(self, job: Job | InputError, lock: ExitStack) -> tuple[Job, Plan, dict[str, str]]:

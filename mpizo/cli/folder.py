@@ -26,13 +26,14 @@ _PRODUCTS = (
     records.NETWORK,
     records.PATH,
     records.SCENARIOS,
+    records.EXCESS,
     records.REPORT,
 )
 # Folders, and the files in them that are ours. The logs must go before the checkpoints, which
 # vouch that they are of this run.
 _SUBFOLDERS = {
     records.QUERIES: ("agent-*",),
-    records.LIVE: (records.RESULT, records.HISTORY, records.PATH, records.AGENTS, records.NETWORK),
+    records.LIVE: records.LIVE_FILES,
 }
 
 

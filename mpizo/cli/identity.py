@@ -28,7 +28,9 @@ def identify(plan: Plan) -> dict[str, str]:
         hashes.append(json.dumps(plan.scenarios.rows).encode())
     others = sorted(map(_hash, included))
     others += [os.fsencode(own) + _hash(path) for own, path in _model_files(plan)]
-    name += "".join(f", {k} {plan.values[k]}" for k in ("output", "pattern") if k in plan.values)
+    name += "".join(
+        f", {k} {plan.values[k]}" for k in ("output", "pattern", "outputs") if k in plan.values
+    )
     weights = plan.values.get("scenario_weight")
     return {
         "the objective": digest(f"{plan.kind} {name}"),
@@ -82,7 +84,7 @@ def _model_files(plan: Plan) -> list[tuple[str, Path]]:
         return []
     # The job's own settings are compared one by one, and its budget may change.
     own = {plan.job_file, plan.scenarios.path if plan.scenarios else None}
-    skipped = {plan.program.reader.file, *(str(model.inside(path)) for path in own if path)}
+    skipped = {*plan.program.reader.files, *(str(model.inside(path)) for path in own if path)}
     return [
         (name, model.path / name)
         for name, stamp in sorted(model.stamps.items())

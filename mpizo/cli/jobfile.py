@@ -10,17 +10,19 @@ from typing import Any
 
 from mpizo.cli.console import is_first, say
 from mpizo.cli.options import OPTIONS
-from mpizo.cli.values import NUMBER, SWITCH, TEXT, WHOLE
+from mpizo.cli.values import EXACT, NUMBER, SWITCH, TEXT, WHOLE
 from mpizo.errors import InputError, unknown
 from mpizo.graphs.topology import is_graph_name, is_rule_name
+from mpizo.oracle.values import MOST_OUTPUTS
 from mpizo.storage.records import JOB_HEADER, read_toml
 
 VERSION = 1
 _KINDS = {key: option.kind for key, option in OPTIONS.items()}
 _KINDS |= {"version": WHOLE, "base": TEXT, "origin": TEXT}
-_KEYS = (*_KINDS, "variables", "domain")
+_KEYS = (*_KINDS, "variables", "domain", "outputs")
 _VARIABLE_DEFAULTS = {"lower": -math.inf, "upper": math.inf, "log": False, "integer": False}
 _EXAMPLE = "gain = { start = 1, lower = 0, upper = 10 }"
+_OUTPUT = """peak = { pattern = 'Peak flow +(\\S+)', file = "a.rpt" }"""
 
 
 def read_job(path: Path) -> dict[str, Any]:
@@ -47,7 +49,7 @@ def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower().replace("-", "_")
-        key = "lipschitz" if key == "l" else key
+        key = {"l": "lipschitz", "constraint": "constraints"}.get(key, key)
         if key not in _KEYS:
             raise unknown("key", written, _KEYS)
         if key in values:
@@ -57,6 +59,8 @@ def _settings(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     values.pop("version", None)
     if "variables" in values:
         values |= _variables(values.pop("variables"), values)
+    if "outputs" in values:
+        values["outputs"] = _outputs(values["outputs"])
     if "domain" in values:
         _refuse_strays("domain", values["domain"], ("radius", "lower", "upper"))
         from mpizo.domains import from_description
@@ -79,8 +83,36 @@ def _refuse_escapes(written: str, key: str, value: object) -> None:
 def _refuse_strays(section: str, table: object, own: tuple[str, ...] = ()) -> None:
     """Refuse settings that were added at the end of the file, and so fell into its last table."""
     for key, value in table.items() if isinstance(table, dict) else ():
-        if key.replace("-", "_") in OPTIONS and key not in own and not isinstance(value, dict):
+        if (
+            key.replace("-", "_") in (*OPTIONS, "constraint")
+            and key not in own
+            and not isinstance(value, dict)
+        ):
             raise InputError(f"{key} stands under [{section}]. Move it above the first [table].")
+
+
+def _outputs(table: object) -> dict[str, dict[str, str]]:
+    if not isinstance(table, dict) or not 0 < len(table) <= MOST_OUTPUTS:
+        raise InputError(
+            f"[outputs] must be a table of 1 to {MOST_OUTPUTS:,} lines like {_OUTPUT}."
+        )
+    outputs: dict[str, dict[str, str]] = {}
+    for name, entry in table.items():
+        # An output may well have a setting's name, such as cost. Its pattern has a group.
+        if not (isinstance(entry, str) and re.search(r"\(.*[\\\[.].*\)", entry)):
+            _refuse_strays("outputs", {name: entry})
+        if not name.isidentifier() or not isinstance(entry, str | dict) or not entry:
+            raise InputError(
+                f"The output {name!r:.80} needs a name of letters, digits and _, and a pattern, "
+                f"as in {_OUTPUT}."
+            )
+        outputs[name] = own = {}
+        for written, value in ({"pattern": entry} if isinstance(entry, str) else entry).items():
+            if (key := written.lower()) not in (kinds := {"pattern": EXACT, "file": TEXT}):
+                raise InputError(f"For the output {name!r}: {unknown('key', written, kinds)}")
+            _refuse_escapes(label := f"{key} of the output {name!r}", key, value)
+            own[key] = kinds[key].from_file(label, value)
+    return outputs
 
 
 def _variables(table: object, others: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mpizo.cli.values import (
     EXACT,
     FILES,
+    FORMULAS,
     LOWER,
     MASK,
     NAME,
@@ -52,7 +53,8 @@ SECTIONS = {
         "command": Option(
             TEXT,
             "TEXT",
-            "A program whose last line of output is the value. {x}, {agent}, {seed} and each "
+            "A program whose last line of output is the value, or a JSON object of outputs. "
+            "{x}, {agent}, {seed} and each "
             "named variable are filled in.",
         ),
         "problem": Option(NAME, "NAME", "Built in: quadratic, nonconvex, smooth or appendix."),
@@ -81,6 +83,19 @@ SECTIONS = {
             "The level of the added noise, which is gaussian by default. With two-point, your own "
             "objective and no --noise, it is that objective's level, and nothing is added.",
         ),
+    },
+    "Outputs and limits": {
+        "cost": Option(
+            TEXT,
+            "FORMULA",
+            "What to minimise, like 'volume + 10 * flood'. Default the output cost.",
+        ),
+        "constraints": Option(
+            FORMULAS,
+            "LIMIT",
+            "Like 'peak <= 3', for every scenario, or 'mean(wait) <= 2'. Once or more.",
+        ),
+        "aggregate": Option(NAME, "NAME", "Minimise the scenarios' mean (default) or worst cost."),
     },
     "The files of a --command": {
         "model": Option(
@@ -165,4 +180,4 @@ OPTIONS = {key: option for section in SECTIONS.values() for key, option in secti
 
 def flag(key: str) -> str:
     """Return a setting's flag."""
-    return "--L" if key == "lipschitz" else "--" + key.replace("_", "-")
+    return "--" + {"lipschitz": "L", "constraints": "constraint"}.get(key, key.replace("_", "-"))

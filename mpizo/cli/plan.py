@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import mpizo
 from mpizo.basics.checks import real, whole
+from mpizo.basics.formula import Formula
 from mpizo.cli.job import Job
 from mpizo.cli.options import DIM, OBJECTIVE_KINDS, OPTIONS, flag
 from mpizo.cli.values import WHOLE
@@ -20,6 +21,7 @@ from mpizo.graphs.topology import is_graph_name, is_rule_name, load_graph, load_
 from mpizo.graphs.weights import rule_of
 from mpizo.methods.base import Method
 from mpizo.network.startup import cores
+from mpizo.oracle.goal import parse_all
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.oracle.noise import Noise
 from mpizo.oracle.scenarios import Deal
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from mpizo.basics.fields import Field
     from mpizo.cli.scenarios import Scenarios
     from mpizo.problems import Problem
+    from mpizo.programs.output import Reader, Readers
     from mpizo.programs.program import Program
 
 METHODS = {
@@ -72,7 +75,9 @@ class Plan:
         if (table := self.scenarios) is not None:
             column = self.values.get("scenario_weight")
             weights = table.weights(column) if column else [1.0] * len(table.rows)
-            self.deal = Deal(table.names, weights, agents)
+            self.deal = Deal(
+                table.names, weights, agents, table.numeric() if self._formulas() else ()
+            )
         noise = self._noise()
         derived: dict[str, Any] = self._space() | {
             "method": self._method(),
@@ -84,6 +89,7 @@ class Plan:
             "workers": self._workers(),
             "deal": self.deal,
             "fields": self._fields(),
+            "outputs": list(self.values["outputs"]) if "outputs" in self.values else None,
             "live": "out" in job.values,
         }
         plain = {f.name: self.values[f.name] for f in fields(Settings) if f.name in self.values}
@@ -115,7 +121,6 @@ class Plan:
     def program(self) -> "Program":
         """What a job with a command runs."""
         from mpizo.programs.model import Model
-        from mpizo.programs.output import Reader
         from mpizo.programs.program import Program
         from mpizo.programs.template import Template
 
@@ -128,14 +133,31 @@ class Plan:
             names=values.get("names"),
             integers={j for j in range(self.dim) if whole[j]},
             templates=[Template.read(Path(p)) for p in dict.fromkeys(values.get("template", ()))],
-            reader=Reader(values.get("output"), values.get("pattern")),
+            reader=self._reader(),
             timeout=values.get("timeout"),
             model=Model(Path(values["model"]), out and Path(out)) if "model" in values else None,
             discrete=all(
                 own or low == high for own, (low, high) in zip(whole, limits, strict=True)
             ),
             weight=values.get("scenario_weight"),
+            named={name for formula in self._formulas() for name in formula.names},
         )
+
+    def _formulas(self) -> list[Formula]:
+        return parse_all(self.values.get("cost"), self.values.get("constraints", ()))[
+            ("cost" not in self.values) :
+        ]
+
+    def _reader(self) -> "Reader | Readers":
+        from mpizo.programs.output import Reader, Readers
+
+        file, readers = self.values.get("output"), {}
+        for name, own in self.values.get("outputs", {}).items():
+            try:
+                readers[name] = Reader(own.get("file", file), own.get("pattern"))
+            except InputError as error:
+                raise InputError(f"For the output {name!r}: {error}") from None
+        return Readers(readers) if readers else Reader(file, self.values.get("pattern"))
 
     def _fields(self) -> "Mapping[int, Field] | None":
         if self.kind != "command":
@@ -184,8 +206,10 @@ class Plan:
                 self.values.setdefault("sigma", _BARE_SIGMA)
         if kind == "command":
             self._unused("vectorized", OBJECTIVE_KINDS, "a command takes one point at a time")
+            if "outputs" in self.values:
+                self._unused("pattern", (), "each entry of [outputs] has its own")
         else:
-            for key in ("model", "template", "output", "pattern"):
+            for key in ("model", "template", "output", "pattern", "outputs"):
                 self._unused(key, OBJECTIVE_KINDS, "it is for the files of a --command")
         if kind == "problem":
             for key in ("seeds", "timeout", "maximize"):
@@ -247,6 +271,8 @@ class Plan:
                 set(bounds) == {own}
                 and domains[0] == domains[1]
                 and not any(each("integer", False))
+                and not self._formulas()
+                and values.get("aggregate") != "worst"
             ):
                 space["gap"] = problem.gap
         return space

@@ -10,7 +10,7 @@ from mpizo.cli.console import usage
 from mpizo.cli.execute import execute
 from mpizo.cli.job import Job, gather_job
 from mpizo.cli.options import OPTIONS, SECTIONS, flag
-from mpizo.cli.values import FILES, SWITCH
+from mpizo.cli.values import FILES, FORMULAS, SWITCH
 from mpizo.errors import InputError
 
 
@@ -41,7 +41,7 @@ def _option(key: str) -> click.Option:
         return click.Option(["--log-queries/--no-log-queries"], default=None, help=text)
     if kind is SWITCH:
         return click.Option(names, is_flag=True, help=text)
-    return click.Option(names, metavar=metavar, multiple=kind is FILES, help=text)
+    return click.Option(names, metavar=metavar, multiple=kind in (FILES, FORMULAS), help=text)
 
 
 @click.command(

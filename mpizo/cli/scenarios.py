@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -78,6 +79,13 @@ class Scenarios:
         if not any(weights):
             raise InputError(f"In {self.path}, every {found[0]} is 0. Give some a positive one.")
         return weights
+
+    def numeric(self) -> list[dict[str, float]]:
+        """Return each row's cells as numbers, with NaN for one that is none."""
+        return [
+            {name: math.nan if (n := number(cell)) is None else n for name, cell in row.items()}
+            for row in self.rows
+        ]
 
     def without_weightless(self, column: str) -> "Scenarios":
         """Return the table without the rows whose weight is 0."""

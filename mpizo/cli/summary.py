@@ -4,10 +4,13 @@ import math
 import shlex
 from pathlib import Path
 
+import numpy as np
+
 from mpizo.basics.numbers import measured, plain, whole_margin
 from mpizo.cli.plan import Plan
 from mpizo.graphs.graphs import plural
-from mpizo.result import FAILED, STOPPED, Outcome, Result, ScenarioTally
+from mpizo.report.limit_cells import LIMIT_COLUMNS, limit_cells
+from mpizo.result import FAILED, STOPPED, LimitTally, Outcome, Result, ScenarioTally
 from mpizo.storage.records import ANSWER, SCENARIOS
 
 _SHOWN_VARIABLES, _SHOWN_SCENARIOS, _MOST_DIGITS = 20, 16, 10
@@ -22,9 +25,16 @@ def summarise(
     result, values = outcome.result, plan.values
     exact = _is_exact(result)
     ending = result.message.removesuffix(" ".join(result.warnings)).strip()
-    lines = ["The run failed. Its last estimate was:" if result.status == FAILED else ending, ""]
+    if result.status == FAILED:
+        ending = "The run failed. Its last estimate was:"
+        ending = (
+            "The limits were not met. The nearest point was:"
+            if result.feasible is False
+            else ending
+        )
+    lines = [ending, ""]
     lines += _variables(result, plan, whole=out is not None and not saved)
-    lines += _scenarios(outcome.scenarios, plan)
+    lines += _limits(outcome.limits) + _outputs(result) + _scenarios(outcome.scenarios, plan)
     facts = {}
     if exact:
         facts["value"] = f"{plain(result.fun, _MOST_DIGITS)} (measured there, with no noise)"
@@ -32,6 +42,8 @@ def summarise(
         facts["value"] = f"{measured(result.fun, result.fun_stderr, '+-')} (measured there)"
     elif math.isfinite(result.fun):
         facts["value"] = f"{result.fun:.6g} (estimated from recent queries)"
+    if "value" in facts and values.get("aggregate") == "worst":
+        facts["value"] += ", in the worst scenario"
     if result.gain is not None:
         error = None if exact else result.gain_stderr
         facts["gain"] = f"{measured(result.gain, error, '+-')} over the start"
@@ -72,6 +84,48 @@ def _is_exact(result: Result) -> bool:
     return result.fun_stderr is not None and result.fun_stderr <= _ROUNDING * size
 
 
+def _table(rows: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        f"  {name:<{first}}  " + "  ".join(map(str.rjust, rest, widths)) for name, *rest in rows
+    ]
+
+
+def _limits(limits: list[LimitTally]) -> list[str]:
+    """Return a table of the limits. Of many, those that are broken or bind come first."""
+    if not limits:
+        return []
+    shown = limits
+    if len(limits) > _SHOWN_SCENARIOS:
+        shown = sorted(limits, key=lambda limit: (limit.holds, not limit.binds))[:_SHOWN_SCENARIOS]
+    rows = [
+        LIMIT_COLUMNS,
+        *(limit_cells(limit, "+-", feasible=all(one.holds for one in limits)) for limit in shown),
+    ]
+    lines = _table([[" ".join(cell.split())[:60] for cell in row] for row in rows])
+    if more := len(limits) - len(shown):
+        lines.append(f"  ... and {more:,} more; with --out, result.json holds them all")
+    return ["", *lines]
+
+
+def _outputs(result: Result) -> list[str]:
+    """Return a table of each output's range over the scenarios."""
+    known = {name: own[np.isfinite(own)] for name, own in result.outputs.items()}
+    rows = [
+        [name[:40], plain(own.min(), 6), plain(own.max(), 6)]
+        for name, own in known.items()
+        if own.size
+    ]
+    if not rows or list(known) == ["cost"]:
+        return []
+    alike = all(low == high for _, low, high in rows)
+    rows = [["output", "at the answer", ""] if alike else ["output", "lowest", "highest"], *rows]
+    lines = _table([row[: 3 - alike] for row in rows[: 1 + _SHOWN_SCENARIOS]])
+    if (more := len(rows) - len(lines)) > 0:
+        lines.append(f"  ... and {more:,} more; with --out, result.json holds them all")
+    return ["", *lines]
+
+
 def _scenarios(tallies: list[ScenarioTally], plan: Plan) -> list[str]:
     """Return a table of the scenarios that count most, if there are values for it."""
     if all(tally.answer_value is None for tally in tallies):
@@ -86,10 +140,7 @@ def _scenarios(tallies: list[ScenarioTally], plan: Plan) -> list[str]:
         rows.append([" ".join(tally.scenario.split())[:40], plain(tally.weight, 3), *ends])
     if "scenario_weight" not in plan.values:
         rows = [[name, *ends] for name, _, *ends in rows]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = [
-        f"  {name:<{first}}  " + "  ".join(map(str.rjust, rest, widths)) for name, *rest in rows
-    ]
+    lines = _table(rows)
     if more := len(tallies) - len(shown):
         lines.append(f"  ... and {more:,} that add less; with --out, {SCENARIOS} holds them all")
     return ["", *lines]

@@ -134,6 +134,11 @@ _LIMITS = "a number, or numbers separated by commas, with inf or none for no lim
 TEXT = Kind("text that is not empty", _text, (str,))
 EXACT = Kind("text that is not empty", lambda value: _text(value) and value, (str,))
 FILES = Kind("a file, or a list of files", _texts, (str, list))
+FORMULAS = Kind(
+    "a limit like 'peak <= 3', or a list of them",
+    lambda value: _texts(value) if value else [],
+    (str, list),
+)
 NAME = Kind("a name", lambda value: re.sub("[_ ]", "-", _text(value).lower()), (str,))
 NUMBER = Kind("a number", _number, (int, float))
 WHOLE = Kind("a whole number", _whole, (int, float))

@@ -26,6 +26,7 @@ class History(Stateful):
         "next": "_next",
         "regret": "_regret",
         "path": "_path",
+        "excess": "_excess",
     }
 
     def __init__(
@@ -36,6 +37,8 @@ class History(Stateful):
         self._batch = max(1, min(256, 2**19 // size))
         self._rows = np.empty((0, len(COLUMNS)))
         self._path = np.empty((0, min(len(context.space.names), _PATH_VARIABLES)))
+        self._limits = context.goal.limits[:_PATH_VARIABLES] if context.goal else ()
+        self._excess = np.empty((0, len(self._limits)))
         self._next, self._sign = 1, sign
         self._regret = 0.0
         self.restored()
@@ -46,13 +49,15 @@ class History(Stateful):
         self._steps: list[int] = []
         self._trail: list[Floats] = []
         self._notes: dict[int, Floats] = {}
+        self._exceeded: list[Floats] = []
 
     def bookmark(self) -> Callable[[], None]:
         """Return a function that brings back the notes not yet pooled, which `capture` omits."""
         steps, trail, notes = self._steps.copy(), self._trail.copy(), self._notes.copy()
+        exceeded = self._exceeded.copy()
 
         def go_back() -> None:
-            self._steps, self._trail, self._notes = steps, trail, notes
+            self._steps, self._trail, self._notes, self._exceeded = steps, trail, notes, exceeded
 
         return go_back
 
@@ -73,6 +78,8 @@ class History(Stateful):
         if self._gap is not None:
             columns.append(self._solver.own_answers(t, x))
         self._notes[t] = np.column_stack(columns)
+        if self._limits:
+            self._exceeded.append(self._solver.excess()[:, : len(self._limits)].max(axis=0))
 
     def pool(self) -> None:
         """Turn the notes into rows. All agents must call this at the same step."""
@@ -91,6 +98,9 @@ class History(Stateful):
             self._rows = np.vstack([self._rows, table[:, :width]])
             centres = self._context.space.present(table[:, width:])
             self._path = np.vstack([self._path, centres[:, :_PATH_VARIABLES]])
+        if self._exceeded:
+            highest = network.highest(np.concatenate(self._exceeded)).reshape(count, -1)
+            self._excess = np.vstack([self._excess, highest])
         self.restored()
 
     def _tabulate(self, mean: Floats) -> Floats:
@@ -144,3 +154,7 @@ class History(Stateful):
             if self._gap is not None:
                 columns["error"][-1:] = self._error(answer)
         return columns, path
+
+    def excess(self) -> dict[str, Floats]:
+        """Return by how much each limit was exceeded at each row, in the worst scenario."""
+        return {limit.text: self._excess[:, k].copy() for k, limit in enumerate(self._limits)}

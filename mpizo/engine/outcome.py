@@ -1,18 +1,46 @@
 """Put the result together once the loop has ended."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats, Ints
+from mpizo.engine import limits
 from mpizo.engine.supervisor import Supervisor
 from mpizo.graphs.topology import Topology
-from mpizo.methods.base import Context, Solver
+from mpizo.methods.base import Context, Solver, Standing
 from mpizo.network.world import World
 from mpizo.oracle.gateway import Oracle
+from mpizo.oracle.measurements import Measured
 from mpizo.oracle.scenarios import Deal
-from mpizo.result import FAILED, FINISHED, RUNNING, STOPPED, Outcome, Result, ScenarioTally, Tally
+from mpizo.result import (
+    FAILED,
+    FINISHED,
+    RUNNING,
+    STOPPED,
+    LimitTally,
+    Outcome,
+    Result,
+    ScenarioTally,
+    Tally,
+)
+
+_UNMEASURED = "No query was left to measure the limits at x. Give a larger budget."
+
+
+class _Part(NamedTuple):
+    """What one process knows of its agents."""
+
+    tallies: list[Tally]
+    answers: Floats
+    fault: str
+    penalties: Floats
+    hits: Ints
+    missed: str
+    failures: list[list[int]]
+    measured: list[list[Measured]]
+    standing: Standing | None
 
 
 def conclude(
@@ -35,41 +63,70 @@ def conclude(
     missed = supervisor.sign_off(space.present(answer.x))
     here = _tallies(supervisor, oracle, answer.start_values, answer.answer_values)
     penalties = oracle.losses.penalties
-    gathered = world.gather(
-        (here, own, oracle.fault, penalties.found, penalties.hits, missed, _held(supervisor, here))
+    part = _Part(
+        here,
+        own,
+        oracle.fault,
+        penalties.found,
+        penalties.hits,
+        missed,
+        _held(supervisor, here),
+        _measured(supervisor, here),
+        answer.standing,
     )
-    tallies = [tally for part in gathered for tally in part[0]]
+    gathered = world.gather(part)
+    tallies = [tally for part in gathered for tally in part.tallies]
+    limited: list[LimitTally] = []
+    scenarios: list[ScenarioTally] = []
 
     verdict = None
     if topology is not None:
-        faults = [part[2] for part in gathered]
-        found, hits = (np.concatenate([part[k] for part in gathered]) for k in (3, 4))
+        names = [f"agent {name}" for name in topology.names]
+        deal = supervisor.deal or Deal(names, [1.0] * world.agents, world.agents)
+        copies = limits.by_scenario(deal, [own for part in gathered for own in part.measured])
+        if supervisor.deal is not None:
+            scenarios = _by_scenario(
+                deal, [own for part in gathered for own in part.failures], copies
+            )
+        if context.goal is not None and (standings := [p.standing for p in gathered if p.standing]):
+            limited = limits.tallies(context.goal.limits, deal, copies, standings)
+        faults = [part.fault for part in gathered]
+        found = np.concatenate([part.penalties for part in gathered])
+        hits = np.concatenate([part.hits for part in gathered])
         doubts = [doubt for doubt in (_too_patchy(tallies, hits), answer.fault) if doubt]
         if supervisor.status != STOPPED:  # A stopped run may yet come right, so it stays resumable.
             faults += doubts
         fault = next((fault for fault in faults if fault), "")
+        measured: dict[str, Any] = {}
+        if not fault and supervisor.status == FINISHED:
+            measured["outputs"], measured["outputs_stderr"] = limits.outputs(copies)
+            if context.goal is not None and context.goal.limits:
+                measured["feasible"] = all(one.holds for one in limited) if limited else None
+                fault = limits.conflict(limited) if limited else _UNMEASURED
         nfev = max(tally.queries for tally in tallies)
         status, ending = _ending(supervisor, fault, nfev)
         doubts += [
             *_penalty_note(supervisor.sign * found),
             *_failure_note(tallies),
             *answer.warnings,
-            *[f"The call for the answer's files failed: {p[5]}" for p in gathered if p[5]][:1],
+            *[f"The call for the answer's files failed: {p.missed}" for p in gathered if p.missed][
+                :1
+            ],
         ]
         if supervisor.tol is not None and status == FINISHED and not supervisor.converged:
             doubts.append(f"The error could not be shown to be below tol = {supervisor.tol:g}.")
         warnings = (*notes, *(() if fault else doubts))
         failures = sum(tally.failures for tally in tallies)
-        verdict = (status, ending, warnings, nfev, failures, topology.names)
+        verdict = (status, ending, warnings, nfev, failures, topology.names, measured)
     verdict = world.share(verdict)
     assert verdict is not None
-    status, ending, warnings, nfev, failures, nodes = verdict
+    status, ending, warnings, nfev, failures, nodes, measured = verdict
 
     if stderr is not None and status == FAILED:
         stderr[space.free] = np.inf
-    sound = t > 0 and status != FAILED
+    sound = t > 0 and (status != FAILED or measured.get("feasible") is False)
     fun = means[0] if answer.fun is None else answer.fun
-    measured: dict[str, Any] = {
+    measured = measured | {
         name: float(value)
         for name in ("fun_stderr", "gain", "gain_stderr")
         if sound and (value := getattr(answer, name)) is not None
@@ -98,10 +155,9 @@ def conclude(
         maximize=supervisor.sign < 0,
         **measured,
     )
-    answers = [row for part in gathered for row in part[1]]
-    held = [row for part in gathered for row in part[6]]
-    scenarios = _by_scenario(supervisor.deal, held) if supervisor.deal and gathered else []
-    return Outcome(result, topology, tallies, answers, path, scenarios)
+    answers = [row for part in gathered for row in part.answers]
+    excess = supervisor.history.excess()
+    return Outcome(result, topology, tallies, answers, path, scenarios, limited, excess)
 
 
 def snapshot(
@@ -144,7 +200,9 @@ def snapshot(
         history=history,
         maximize=supervisor.sign < 0,
     )
-    return Outcome(result, topology, tallies, list(result.x_local), path)
+    return Outcome(
+        result, topology, tallies, list(result.x_local), path, excess=supervisor.history.excess()
+    )
 
 
 def _tallies(
@@ -173,26 +231,37 @@ def _tallies(
     ]
 
 
-def _held(supervisor: Supervisor, tallies: list[Tally]) -> list[Floats]:
-    """Return, for each agent here, each scenario's failures and values at the start and answer."""
+def _held(supervisor: Supervisor, tallies: list[Tally]) -> list[list[int]]:
+    """Return, for each agent here, each scenario's failures."""
     if (means := supervisor.means) is None:
-        rows = [[(t.failures, t.start_value, t.answer_value)] for t in tallies]
-        return list(np.array(rows, dtype=np.float64)) if supervisor.deal else []
-    measured = means.measured if supervisor.status == FINISHED else np.nan * means.measured
-    return list(np.concatenate([means.failures[..., None], measured], axis=-1))
+        return [[tally.failures] for tally in tallies]
+    return list(means.failures.tolist())
 
 
-def _by_scenario(deal: Deal, held: list[Floats]) -> list[ScenarioTally]:
-    copies: list[dict[int, Floats]] = [{} for _ in deal.names]
-    for agent, (hand, figures) in enumerate(zip(deal.hands, held, strict=True)):
-        for row, own in zip(hand, figures, strict=False):
-            copies[row][agent] = own
+def _measured(supervisor: Supervisor, tallies: list[Tally]) -> list[list[Measured]]:
+    """Return, for each agent here, what a final check has measured in each scenario."""
+    held = supervisor.measurements.by_agent()
+    if supervisor.status != FINISHED:
+        held = [[Measured() for _ in own] for own in held]
+    if supervisor.means is not None:
+        return held
+    ends = np.array([(t.start_value, t.answer_value) for t in tallies], float).tolist()
+    return [[own._replace(start=a, answer=b)] for (own,), (a, b) in zip(held, ends, strict=True)]
+
+
+def _by_scenario(
+    deal: Deal, failures: list[list[int]], copies: list[list[Measured]]
+) -> list[ScenarioTally]:
+    holders: list[dict[int, int]] = [{} for _ in deal.names]
+    for agent, (hand, counts) in enumerate(zip(deal.hands, failures, strict=True)):
+        for row, count in zip(hand, counts, strict=False):
+            holders[row][agent] = count
     tallies, total = [], math.fsum(deal.weights)
-    for name, weight, by_agent in zip(deal.names, deal.weights, copies, strict=True):
-        failures, *ends = np.array(list(by_agent.values())).T
-        values = (float(end.mean()) if np.isfinite(end).all() else None for end in ends)
-        agents = " ".join(map(str, by_agent))
-        tallies.append(ScenarioTally(name, weight / total, agents, int(failures.sum()), *values))
+    for name, weight, held, own in zip(deal.names, deal.weights, holders, copies, strict=True):
+        ends = np.mean([(one.start, one.answer) for one in own], axis=0).tolist()
+        values = (end if math.isfinite(end) else None for end in ends)
+        agents = " ".join(map(str, held))
+        tallies.append(ScenarioTally(name, weight / total, agents, sum(held.values()), *values))
     return tallies
 
 

@@ -25,10 +25,15 @@ from mpizo.methods.base import Context, Solver, WarmStart
 from mpizo.network.base import Gossip
 from mpizo.network.layout import Layout
 from mpizo.network.world import World
-from mpizo.oracle.calls import Calls, Executor, Inline
+from mpizo.oracle.calls import Calls
+from mpizo.oracle.direct import Direct
+from mpizo.oracle.executors import Executor, Inline
 from mpizo.oracle.gateway import Oracle, Terms
+from mpizo.oracle.goal import Goal
+from mpizo.oracle.measurements import Measurements
+from mpizo.oracle.outputs import Outputs
 from mpizo.oracle.scenarios import Means
-from mpizo.oracle.values import Objective, own_arithmetic
+from mpizo.oracle.values import External, Objective, own_arithmetic
 from mpizo.result import FAILED, Outcome
 from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
 from mpizo.storage.queries import QueryLog
@@ -76,6 +81,10 @@ class Session:
     @property
     def space(self) -> Space:
         return self._checked.space
+
+    @property
+    def goal(self) -> Goal:
+        return self._checked.goal
 
     def _prepare(self, everyone: list[dict[str, str]]) -> tuple[Gossip, bool, WarmStart | None]:
         require_alike(everyone)
@@ -156,20 +165,24 @@ class Session:
             network = stack.enter_context(world.connect(self._layout, self.gossip, space.dim))
             folder = checked.folder if settings.log_queries else None
             log = QueryLog(folder, world.local, space.names, settings.deal)
-            calls = world.together(lambda: self._calls(objectives, caller, log, stack))
+            outputs, measurements = self._outputs()
+            calls = world.together(lambda: self._calls(objectives, caller, log, outputs, stack))
             means = None
-            if calls is not None and settings.deal is not None and settings.deal.pools:
+            if settings.deal is not None and settings.deal.pools:
                 means = Means(settings.deal, world.local, calls, seed)
-                calls = Calls(means, None, terms.vectorized)
+                calls = Calls(means, None, terms.vectorized, None)
             oracle = Oracle(objectives, world.local, space, terms, calls)
             steps = (terms.budget - terms.reserve) // terms.cost
-            context = Context(space, oracle, network, seed, steps, lattice, self.warm)
+            goal = checked.goal if checked.goal.composite else None
+            context = Context(
+                space, oracle, network, seed, steps, lattice, self.warm, goal, settings.deal
+            )
             solver = checked.method._start(context)
             solver.attach(context)
-            supervisor = Supervisor(solver, context, settings, terms, stop)
+            supervisor = Supervisor(solver, context, settings, terms, stop, measurements)
             supervisor.parts["log"] = log
             if means is not None:
-                supervisor.follow(means)
+                supervisor.means = supervisor.parts["scenarios"] = means
             if self.resumed:
                 state, version = world.deal(self._portion)
                 world.together(lambda: supervisor.resume(state, version))
@@ -215,6 +228,9 @@ class Session:
         if settings.before_answer is not None and budget > cost:
             # That call is the final check's to spare, so that the steps stay as they are.
             budget, reserve = budget - 1, max(reserve - 1, 0)
+        goal, held = self._checked.goal, len(settings.deal.hands[0]) if settings.deal else 1
+        if goal.composite:  # Its integers are whole at every step.
+            lattice = 0
         shares = None if settings.deal is None else settings.deal.shares
         return Terms(
             budget,
@@ -227,16 +243,24 @@ class Session:
             reserve + lattice,
             settings.maximize,
             None if shares is None or (shares == 1).all() else shares[local.start : local.stop],
+            (held * goal.composite, 1 + len(goal.limits)),
         ), lattice
+
+    def _outputs(self) -> tuple[Outputs, Measurements]:
+        deal, local = self._checked.settings.deal, self._world.local
+        measurements = Measurements([len(deal.hands[agent]) if deal else 1 for agent in local])
+        rows = [row for _, row in deal.held(local)] if deal and deal.columns else []
+        columns = [deal.columns[row] for row in rows] if deal else []
+        return Outputs(self._checked.goal, columns, measurements), measurements
 
     def _calls(
         self,
         objectives: Sequence[Objective],
         caller: Executor | None,
         log: QueryLog,
+        outputs: Outputs,
         stack: ExitStack,
-    ) -> Calls | None:
-        """Return what makes the calls, unless the gateway can simply make them itself."""
+    ) -> Calls:
         settings, world = self._checked.settings, self._world
         vectorized = bool(settings.vectorized)
         executor = caller or Inline(objectives, vectorized)
@@ -247,9 +271,11 @@ class Session:
                 objectives, settings.workers, settings.timeout, vectorized, world, settings.deal
             )
             executor, self._workers_notes = stack.enter_context(workers)
-        elif log.folder is None and caller is None and not (settings.deal and settings.deal.pools):
-            return None
-        return Calls(executor, None if log.folder is None else log, vectorized)
+        elif log.folder is None and caller is None and outputs.goal.is_plain:
+            pools = settings.deal is not None and settings.deal.pools
+            if not (pools or any(isinstance(f, External) for f in objectives)):
+                return Direct(objectives, vectorized, outputs)
+        return Calls(executor, None if log.folder is None else log, vectorized, outputs)
 
     def _publish(self, supervisor: Supervisor, solver: Solver, context: Context) -> None:
         outcome = snapshot(supervisor, solver, context, self._world, self._topology)

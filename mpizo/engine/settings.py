@@ -21,6 +21,7 @@ from mpizo.domains.space import Space
 from mpizo.errors import InputError
 from mpizo.methods.auto import Auto
 from mpizo.methods.base import Method, WarmStart
+from mpizo.oracle.goal import AGGREGATES, Goal
 from mpizo.oracle.noise import Noise
 from mpizo.oracle.scenarios import Deal
 from mpizo.oracle.seeds import MODES
@@ -68,6 +69,12 @@ def _earlier_run(name: str, value: object) -> object:
     return value
 
 
+def _formula(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"cost must be a formula like 'volume + 10 * flood'; got {value!r:.80}.")
+    return value
+
+
 def _workers(name: str, value: Any) -> object:
     if callable(value):
         return value
@@ -84,6 +91,7 @@ class Settings:
 
     Attributes:
         names, fields: those of the variables, and the formats in which a program reads some.
+        outputs: the names of the objective's, if they are known before a query.
         deal: the scenarios of each agent. The objectives are then one for each of `Deal.held`.
         before_answer: if given, one more call is made at the answer, and this is called first.
         identity: what tells this objective from another, by name, for the checkpoint to compare.
@@ -122,6 +130,10 @@ class Settings:
     workers: Any = _setting(None, _workers)
     timeout: float | None = _setting(None, real)
     warm_start: Any = _setting(None, _earlier_run, Scope.JOB)
+    cost: str | None = _setting(None, _formula)
+    constraints: Any = None
+    aggregate: str = _setting("mean", partial(choice, known=AGGREGATES))
+    outputs: Sequence[str] | None = None
     fields: Mapping[int, Field] | None = None
     deal: Deal | None = None
     before_answer: Callable[[], None] | None = None
@@ -140,6 +152,7 @@ class Checked:
     settings: Settings
     space: Space
     method: Method
+    goal: Goal
     folder: Path | None
 
     def _within(self, scope: Scope) -> dict[str, object]:
@@ -149,6 +162,7 @@ class Checked:
     def problem(self) -> dict[str, str]:
         """Return the settings that shape the iterates, apart from the network and the seed."""
         values = self.space.description | {"method": self.method._describe()}
+        values |= self.goal.description
         return {
             name: UNSET if unset and name not in _ALWAYS_STORED else digest(value)
             for name, value in (values | self._within(Scope.PROBLEM)).items()
@@ -193,9 +207,21 @@ def check(given: Settings) -> Checked:
             f"{type(method).__name__} cannot estimate its remaining error, which tol needs. "
             "Leave tol out, or use the default method, Auto."
         )
-    return Checked(
-        replace(given, budget=budget, **standard), space, method, standard.get("checkpoint")
+    settings = replace(given, budget=budget, **standard)
+    columns = settings.deal.columns if settings.deal else ()
+    goal = Goal(
+        space,
+        settings.cost,
+        settings.constraints,
+        settings.aggregate,
+        columns[0] if columns else (),
     )
+    if settings.deal is not None:
+        settings.deal.require_numbers(goal.columns)
+    if settings.outputs is not None:
+        goal.require(settings.outputs, "The table [outputs]")
+    method._require(goal, space, len(settings.deal.hands[0]) if settings.deal else 1)
+    return Checked(settings, space, method, goal, standard.get("checkpoint"))
 
 
 def folder_of(settings: Settings) -> Path | None:

@@ -19,6 +19,7 @@ from mpizo.engine.stopping import Reason, Stop
 from mpizo.errors import InputError
 from mpizo.methods.base import Context, Solver
 from mpizo.oracle.gateway import Terms
+from mpizo.oracle.measurements import Measurements
 from mpizo.oracle.scenarios import Means
 from mpizo.result import FAILED, FINISHED, STOPPED, Intermediate
 
@@ -26,11 +27,18 @@ _CONFER_SECONDS = 0.25
 _WORTH_A_COPY_SECONDS = 0.02
 _STAGE = 0.6
 _LEAST_CHECK = 64
+_MEASURED_SHARE, _LEAST_MEASURED = 0.01, 4  # Of the budget, and in queries.
 _PUBLISH_SECONDS = 5.0, 60.0  # Early and late in a run.
 _NEW_SINCE_1 = (
     *("shared.run.verified", "agent.oracle.checks", "shared.oracle.check_length"),
     *("agent.recovery.working", "shared.recovery.stranded", "agent.penalties."),
     *("shared.history.path", "agent.log.last"),
+)
+_NEW_SINCE_2 = (
+    "shared.run.visited",
+    "agent.measurements.",
+    "shared.measurements.",
+    "shared.history.excess",
 )
 
 
@@ -54,7 +62,13 @@ class Supervisor(Stateful):
     shared = ("t", "verified", "visited")
 
     def __init__(
-        self, solver: Solver, context: Context, settings: Settings, terms: Terms, stop: Stop
+        self,
+        solver: Solver,
+        context: Context,
+        settings: Settings,
+        terms: Terms,
+        stop: Stop,
+        measurements: Measurements,
     ) -> None:
         self._solver, self._context, self._settings = solver, context, settings
         self._terms, self._stop = terms, stop
@@ -65,14 +79,14 @@ class Supervisor(Stateful):
         self._publish_at = self._began + 1  # A run that is over by then needs only its result.
         self.history = History(solver, context, settings.gap, self.sign)
         self.parts = {"run": self, "history": self.history} | context.oracle.parts()
-        self.parts |= solver.parts()
+        self.parts |= solver.parts() | {"measurements": measurements}
+        self.measurements = measurements
         m = len(context.network.local)
         self.t, self.x, self.waited = 0, np.tile(context.space.start, (m, 1)), np.zeros(m)
         self.status, self.reason = FINISHED, Reason.NONE
         self.verified, self.idle, self._from_version_1 = -1, False, False
         self.visited, self.deal = -1, settings.deal
         self.means: Means | None = None
-        self._verifies = solver.verifies()
         self.save: Callable[[State], bool] | None = None
         self.progress: Progress | None = None
         self._callback = None if settings.callback is None else _adapt(settings.callback)
@@ -80,7 +94,7 @@ class Supervisor(Stateful):
         self._interval = 0
         self._fallback: tuple[State, Callable[[], None]] | None = None
         self._conferred = self._saved = time.monotonic()
-        self._stepwise = False
+        self._stepwise, self._measuring = False, 0
         stop.on_request = self._abandon_step
 
     def hand_over(self) -> None:
@@ -88,11 +102,6 @@ class Supervisor(Stateful):
         self._stepwise = True
         # A process for each batch never lives to see a checkpoint fall due.
         self._saved = -np.inf
-
-    def follow(self, means: Means) -> None:
-        """Keep the account of agents that hold several scenarios."""
-        self.means = self.parts["scenarios"] = means
-        means.final = lambda: self._context.oracle.is_checking
 
     def _abandon_step(self) -> None:
         """Make no more queries in this step, if there is a state to go back to."""
@@ -162,7 +171,9 @@ class Supervisor(Stateful):
             if self._terms.budget - spent < 2 * self._context.space.dim + 2:
                 self.verified = self.t
             self._from_version_1 = False
-        unverified = self._verifies and self.verified != self.t
+        unverified = (
+            self._solver.verifies() or self.measurements.named
+        ) and self.verified != self.t
         # A stop that comes with the last step is none, unless it would have to wait for a check.
         if abandoned or (reason and not spent_all) or (unverified and reason > Reason.CALLBACK):
             self.status, self.reason = STOPPED, Reason(int(reason))
@@ -209,8 +220,10 @@ class Supervisor(Stateful):
         """Share whether any agent's objective works. The agents always confer after one step."""
         losses = self._context.oracle.losses
         own = [len(losses.recovery.silent) < len(self.x), losses.recovery.stranded]
-        works, stranded = self._context.network.highest(np.array(own, dtype=float)).tolist()
-        losses.recovery.stranded = bool(stranded)
+        own.append(self.measurements.named)
+        works, stranded, named = self._context.network.highest(np.array(own, dtype=float)).tolist()
+        losses.recovery.stranded, self.measurements.named = bool(stranded), bool(named)
+        self._reserve_for_outputs()
         losses.give_up_on_silent(anyone_works=bool(works))
 
     def _commit(self) -> bool:
@@ -231,7 +244,9 @@ class Supervisor(Stateful):
         self._fallback = before, self.history.bookmark()
         self._abandon_step()
         with oracle.checking(self.t, count):
-            self._solver.verify(self.t, self.x, count)
+            self._solver.verify(self.t, self.x, count - (spare := min(count, self._measuring)))
+            if spare:
+                self._measure(spare)
         self._fallback = None
         own = [bool(oracle.fault), oracle.halted, self._stop.reason]
         failed, abandoned, reason = network.highest(np.array(own, dtype=float)).tolist()
@@ -244,6 +259,19 @@ class Supervisor(Stateful):
             self.verified = self.t
             self._commit()
 
+    def _measure(self, count: int) -> None:
+        """Query the answer of a method that does not do so itself, for its named outputs."""
+        x = self._context.space.snap(self._solver.conclude(self.t, self.x).x[None])[0]
+        self._context.oracle.repeat(self.t + 1, x, count - count % 2)
+
+    def _reserve_for_outputs(self) -> None:
+        """Only a first query shows whether there are named outputs, which need measuring."""
+        if self.measurements.named and not self._solver.measures:
+            terms = self._terms
+            wanted = max(_LEAST_MEASURED, int(_MEASURED_SHARE * terms.budget))
+            self._measuring = max(0, min(wanted, terms.budget - terms.reserve - terms.cost))
+            self._context.oracle.reserve = terms.reserve + self._measuring
+
     def sign_off(self, answer: Floats) -> str:
         """Finish with the `answer`, as the user sees it. Return why a call there failed, or "".
 
@@ -254,10 +282,11 @@ class Supervisor(Stateful):
             self._context.space,
             self._settings.before_answer,
         )
-        if self.status != FINISHED or self.visited == self.t or not (before or self.means):
+        measured = self.means or self.measurements.named
+        if self.status != FINISHED or self.visited == self.t or not (before or measured):
             return ""
-        if self.means is not None:
-            self.means.settle(space.present(space.start), answer)
+        penalties = self.sign * oracle.losses.penalties.found
+        self.measurements.settle(space.present(space.start), answer, penalties.ravel().tolist())
         self.visited, fault = self.t, ""
         if before is not None and oracle.calls.max() < self._settings.budget:
             before()
@@ -295,11 +324,9 @@ class Supervisor(Stateful):
         fresh = capture(self.parts)
         if version == 1:
             state = {key: fresh[key] for key in fresh if key.startswith(_NEW_SINCE_1)} | state
+        state = {key: fresh[key] for key in fresh if key.startswith(_NEW_SINCE_2)} | state
         if version <= 2:  # Their logs have no salt.
-            state |= {
-                "shared.run.visited": np.array(-1),
-                "agent.log.salt": 0 * fresh["agent.log.salt"],
-            }
+            state["agent.log.salt"] = 0 * fresh["agent.log.salt"]
         state = self._solver.upgrade(state, version)
         if missing := sorted(fresh.keys() - state.keys()):
             raise InputError(
@@ -307,6 +334,7 @@ class Supervisor(Stateful):
                 "the version of mpizo that wrote it, or use a new folder."
             )
         restore(self.parts, state)
+        self._reserve_for_outputs()
         self.saved_step, self._from_version_1 = self.t, version == 1
 
 

@@ -90,8 +90,9 @@ def _earlier(folder: Path, saved: Checkpoint | None, space: Space) -> _Earlier:
         return _Earlier(result.variables, result.x)
 
     state, point = saved.state, saved.state["agent.run.x"].mean(axis=0)
-    if state.get("shared.auto.check.step") == state["shared.run.t"]:
-        point = state["shared.auto.check.x"]
+    for check in ("shared.auto.check.", "shared.composite.check."):
+        if state.get(check + "step") == state["shared.run.t"]:
+            point = state[check + "x"]
     if _KEY + "free" in state:
         x, free, log = (state[_KEY + name].copy() for name in ("start", "free", "log"))
         x[free] = np.exp(point, out=point.copy(), where=log[free])

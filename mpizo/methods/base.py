@@ -6,11 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, State
+from mpizo.basics.arrays import Bools, Floats, State
 from mpizo.basics.state import Stateful
 from mpizo.domains.space import Space
+from mpizo.errors import InputError
 from mpizo.network.base import Network
 from mpizo.oracle.gateway import Oracle
+from mpizo.oracle.goal import Goal
+from mpizo.oracle.scenarios import Deal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +44,33 @@ class Context:
     neighbour_queries: int = 0
     """How many of the final check's queries are meant for `neighbours.search`."""
     warm: WarmStart | None = None
+    goal: Goal | None = None
+    """What the `Reply.terms` of a query stand for, if it has any."""
+    deal: Deal | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Standing:
+    """How the limits stand at the answer, by agent of this process, scenario and limit.
+
+    Attributes:
+        excess: how far each was measured to be exceeded.
+        broken: whether that is more than noise explains.
+        prices: how much the cost falls for each unit by which the limit is relaxed.
+        binding: whether the limit holds the answer back.
+    """
+
+    excess: Floats
+    broken: Bools
+    prices: Floats
+    binding: Bools
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Answer:
     """What a solver makes of the run so far, in the sign that it minimises.
 
-    All but the last two fields are the same on every agent.
+    All but the last three fields are the same on every agent.
 
     Attributes:
         fault: why `x` cannot be trusted at all, or "".
@@ -65,6 +88,7 @@ class Answer:
     gain_stderr: float | None = None
     start_values: Floats | None = None
     answer_values: Floats | None = None
+    standing: Standing | None = None
 
 
 class Solver(Stateful, ABC):
@@ -73,10 +97,12 @@ class Solver(Stateful, ABC):
     Attributes:
         reach: an iterate with a greater norm has diverged.
         advice: what to change when that happens.
+        measures: whether `verify` queries the answer.
     """
 
     reach: float
     advice: str
+    measures: ClassVar[bool] = False
 
     def attach(self, context: Context) -> None:
         """Give `mix` its default. The engine calls this, and no solver need."""
@@ -121,6 +147,10 @@ class Solver(Stateful, ABC):
         the findings must be kept apart from the state that steps use.
         """
 
+    def excess(self) -> Floats:
+        """Return each agent's estimate of how far each limit is exceeded, if there are limits."""
+        raise NotImplementedError
+
     @abstractmethod
     def own_answers(self, t: int, x: Floats) -> Floats:
         """Return each agent's answer after `t` steps, with no communication."""
@@ -131,7 +161,7 @@ class Solver(Stateful, ABC):
 
     @abstractmethod
     def conclude(self, t: int, x: Floats) -> Answer:
-        """Return the joint answer after `t` steps. It is the solver's last call."""
+        """Return the joint answer after `t` steps. No step follows this call."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +176,17 @@ class Method(ABC):
     @abstractmethod
     def _cost(self, dim: int) -> int:
         """Return the queries of its longest step, an even number."""
+
+    def _require(self, goal: Goal, space: Space, held: int) -> None:
+        """Refuse a goal that it cannot pursue, where an agent has up to `held` scenarios."""
+        name = type(self).__name__
+        if goal.limits:
+            raise InputError(
+                f"{name} cannot keep to constraints. Use the default method, Auto, or give a "
+                "convex set of the variables as domain."
+            )
+        if goal.worst:
+            raise InputError(f"{name} minimises only the mean. Use the default method, Auto.")
 
     def _reserve(self, dim: int, budget: int) -> int:
         """Return the queries to keep back for `Solver.verify`. They must leave one step."""

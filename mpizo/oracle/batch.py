@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.oracle.noise import Noise
@@ -34,29 +34,35 @@ class Terms:
     maximize: bool = False
     shares: Floats | None = None
     """A factor on the values of each of this process's agents, unless all count alike."""
+    layout: tuple[int, int] = (0, 1)
+    """The scenarios in a query's `Reply.terms`, and the terms of each."""
 
 
-class Batch:
-    """The queries under way. One object serves all batches, since a new one would slow a step.
+class Batch(NamedTuple):
+    """The queries under way. Each stage of the gateway is handed this, and none changes it.
 
     Attributes:
         t, x, probes: the step, the iterates, and what builds the points.
         number: that of the first query. Noise, seeds and rounding are functions of it.
-        count: the queries of each agent, unless `counts` gives it fewer.
+        length: the queries of each agent, unless `counts` gives it fewer.
         final: whether they belong to a final check.
+        seeds: those of the first tries, one row an agent, if the objective takes any.
+        offsets: gives what rounds the integer variables of some agents and pairs, if there are any.
     """
 
     t: int
     x: Floats
     probes: Probes
     number: int
-    count: int
+    length: int
     counts: Ints | None = None
     final: bool = False
+    seeds: Ints | None = None
+    offsets: Callable[[slice, slice], Floats] | None = None
 
     def size(self, i: int) -> int:
         """Return how many queries agent `i` makes."""
-        return self.count if self.counts is None else int(self.counts[i])
+        return self.length if self.counts is None else int(self.counts[i])
 
     def point(self, i: int, k: int) -> Floats:
         """Return the point of agent `i`'s query `k`."""

@@ -1,42 +1,22 @@
-"""Calls that are more than `f(x)`: those that are logged, replayed or made side by side.
+"""The calls behind a batch's rows: replayed from the log, or made, read and logged.
 
-The gateway still takes the replies one by one, in the order of a run with one worker. Working ahead
-only changes when a call is made, never whether it is, so the run is the same.
+The gateway takes the replies one by one, in the order of a run with one worker. Working ahead only
+changes when a call is made, never whether it is, so the run is the same.
 """
 
 import math
-import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
-
-import numpy as np
+from collections.abc import Callable, Container, Iterator
+from typing import Protocol, TypeAlias
 
 from mpizo.basics.arrays import Floats
-from mpizo.oracle.values import LARGEST, External, Objective, QueryError, as_values
+from mpizo.oracle.batch import Batch
+from mpizo.oracle.executors import Executor
+from mpizo.oracle.outputs import Outputs
+from mpizo.oracle.replies import Query, Reply
+from mpizo.oracle.values import QueryError
 
-
-class Query(NamedTuple):
-    """One call for agent `i`'s query `k`; `attempt` is 0 for the first."""
-
-    i: int
-    k: int
-    attempt: int
-    step: int
-    point: Floats
-    seed: int | None
-
-
-class Reply(NamedTuple):
-    """What a call returned, or NaN and why it returned nothing."""
-
-    value: float
-    seconds: float
-    error: QueryError | None = None
-
-    @property
-    def works(self) -> bool:
-        return abs(self.value) < LARGEST
+Request: TypeAlias = tuple[int, int, Floats]
+"""An agent, the place of a query in its batch, and the points from that one on."""
 
 
 class Log(Protocol):
@@ -49,77 +29,47 @@ class Log(Protocol):
         """Record a call."""
 
 
-class Executor(ABC):
-    """Makes calls. A task is one query, or several of one agent for a vectorized objective.
+class Calls:
+    """Holds replies from when they are known until the gateway takes them.
+
+    Args:
+        outputs: reads the replies; None if the executor's have been read already.
 
     Attributes:
-        width: the most tasks that run at once.
+        halted: when set, no further call is made.
+        seconds: the time of the calls that have been taken. The gateway resets it.
     """
 
-    width = 1
-
-    @abstractmethod
-    def run(
-        self, tasks: Sequence[Sequence[Query]], abandoned: Callable[[], bool]
-    ) -> Iterator[tuple[Sequence[Query], list[Reply]]]:
-        """Yield each task with its replies as it ends. Start none once `abandoned()`."""
-
-
-class Inline(Executor):
-    """One call after another, in this thread."""
-
-    def __init__(self, objectives: Sequence[Objective], vectorized: bool) -> None:
-        self._objectives, self._vectorized = objectives, vectorized
-
-    def run(
-        self, tasks: Sequence[Sequence[Query]], abandoned: Callable[[], bool]
-    ) -> Iterator[tuple[Sequence[Query], list[Reply]]]:
-        for task in tasks:
-            if not abandoned():
-                f = self._objectives[task[0].i]
-                yield task, perform(f, task, self._vectorized, 0, abandoned)
-
-
-def perform(
-    f: Objective,
-    task: Sequence[Query],
-    vectorized: bool,
-    worker: int = 0,
-    abandoned: Callable[[], bool] = bool,
-) -> list[Reply]:
-    """Call an objective for a task. It gets a copy of the points."""
-    first, start = task[0], time.perf_counter()
-    points = np.array([query.point for query in task]) if vectorized else first.point.copy()
-    try:
-        if isinstance(f, External):
-            returned = f.evaluate(points, first.seed or 0, worker, abandoned)
-        elif first.seed is None:
-            returned = f(points)
-        else:
-            returned = f(points, np.array([q.seed for q in task]) if vectorized else first.seed)
-    except QueryError as error:
-        return [Reply(math.nan, (time.perf_counter() - start) / len(task), error)] * len(task)
-    seconds = (time.perf_counter() - start) / len(task)
-    return [Reply(value, seconds) for value in as_values(returned, len(task), vectorized).tolist()]
-
-
-class Calls:
-    """Holds replies from when they are known until the gateway takes them."""
-
-    def __init__(self, executor: Executor, log: Log | None, vectorized: bool) -> None:
+    def __init__(
+        self, executor: Executor, log: Log | None, vectorized: bool, outputs: Outputs | None
+    ) -> None:
         self._executor, self._log, self._vectorized = executor, log, vectorized
+        self._outputs, self.width = outputs, executor.width
         self._ready: dict[tuple[int, int, int], Reply] = {}
         self._waiting: dict[int, list[Query]] = {}
         self._proven: set[int] = set()
-        self.abandoned: Callable[[], bool] = bool
+        self.halted, self.seconds = False, 0.0
+        self.abandoned: Callable[[], bool] = lambda: self.halted
 
-    @property
-    def width(self) -> int:
-        return self._executor.width
+    def works_ahead(self, batch: Batch) -> bool:
+        """Tell whether it pays to call `begin` and `retry` before `fill`."""
+        return self._vectorized or self.width > 1
 
-    @property
-    def works_ahead(self) -> bool:
-        return self._vectorized or self._executor.width > 1
+    def fill(
+        self, batch: Batch, request: Request, rows: Floats, silent: Container[int]
+    ) -> Iterator[tuple[int, Reply | None]]:
+        """Write the replies into the `rows` of the batch, in order.
+
+        Yield the place of each query that failed with its reply, and None for one that was not
+        made, since the run is halted or the agent `silent`.
+        """
+        for query in first_tries(batch, request):
+            if (self.halted or query.i in silent) and query[:3] not in self._ready:
+                yield query.k, None
+            elif (reply := self.take(query)).works:
+                rows[query.i, query.k] = reply.value, *reply.terms
+            else:
+                yield query.k, reply
 
     def begin(self, queries: list[list[Query]], *, first_step: bool) -> None:
         """Make the first tries of some agents' queries, one list an agent.
@@ -143,7 +93,7 @@ class Calls:
     ) -> None:
         """Make the retries that the gateway is sure to ask for, side by side."""
         failed = []
-        for own in queries if self._executor.width > 1 else ():
+        for own in queries if self.width > 1 else ():
             bad = [query for query in own if not self._works(query)]
             # Before a first value, and in a batch with none, the gateway may give up half way.
             if bad and self._works(own[0]) | (own[0].step > 1 and len(bad) < len(own)):
@@ -156,10 +106,6 @@ class Calls:
     def _works(self, query: Query) -> bool:
         return query[:3] in self._ready and self._ready[query[:3]].works
 
-    def has(self, i: int, k: int) -> bool:
-        """Tell whether the first try of this query has been made and not yet taken."""
-        return (i, k, 0) in self._ready
-
     def take(self, query: Query) -> Reply:
         """Return the reply to a query, after making the call if nobody has yet."""
         if query[:3] not in self._ready:
@@ -167,7 +113,9 @@ class Calls:
             if query.attempt == 0 and query.i in self._proven and query.i in self._waiting:
                 ahead = [later for later in self._waiting.pop(query.i) if later.k >= query.k]
             self._make(ahead)
-        return self._ready.pop(query[:3], None) or Reply(math.nan, 0, QueryError("was abandoned"))
+        reply = self._ready.pop(query[:3], None) or Reply(math.nan, 0, QueryError("was abandoned"))
+        self.seconds += reply.seconds
+        return reply
 
     def make_all(self, queries: list[Query]) -> dict[tuple[int, int, int], Reply]:
         """Return the replies to these queries, by `i`, `k` and `attempt`, unless abandoned."""
@@ -178,7 +126,7 @@ class Calls:
     def _make(self, queries: list[Query]) -> None:
         tasks: list[list[Query]] = []
         # A vectorized objective gets its points in as few calls as keep all workers busy.
-        most = -(-len(queries) // self._executor.width) if self._vectorized else 1
+        most = -(-len(queries) // self.width) if self._vectorized else 1
         for query in queries:
             if query[:3] in self._ready:
                 continue
@@ -191,15 +139,28 @@ class Calls:
         try:
             for task, replies in self._executor.run(tasks, self.abandoned) if tasks else ():
                 for query, reply in zip(task, replies, strict=True):
-                    if reply.works or not self.abandoned():
-                        self._keep(query, reply)
+                    if reply.works or reply.outputs is not None or not self.abandoned():
+                        reply = self._keep(query, reply)
                         if self._log is not None:
                             self._log.add(query, reply)
         except Exception:
             if not self.abandoned():  # The signal that stops us may be why a call failed.
                 raise
 
-    def _keep(self, query: Query, reply: Reply) -> None:
+    def _keep(self, query: Query, reply: Reply) -> Reply:
+        if self._outputs is not None:
+            reply = self._outputs.read(query, reply)
         self._ready[query[:3]] = reply
         if reply.works:
             self._proven.add(query.i)
+        return reply
+
+
+def first_tries(batch: Batch, request: Request) -> list[Query]:
+    """Return the calls that a request begins with."""
+    i, first, points = request
+    seeds = None if batch.seeds is None else batch.seeds[i].tolist()
+    return [
+        Query(i, k, 0, batch.t, point, seeds and seeds[k], batch.final)
+        for k, point in enumerate(points, first)
+    ]

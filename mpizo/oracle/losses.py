@@ -1,6 +1,5 @@
 """The account of queries that gave no value, and the decision that an objective is broken."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from mpizo.domains.space import Space
 from mpizo.oracle.batch import Batch, Terms
 from mpizo.oracle.penalties import Penalties, working_limit
 from mpizo.oracle.recovery import FIRST_CHANCES, STREAK, Attempt, Recovery
+from mpizo.oracle.replies import LOST, Reply
 from mpizo.oracle.values import LARGEST, QueryError
 
 
@@ -30,22 +30,21 @@ class Losses(Stateful):
         agents: range,
         space: Space,
         terms: Terms,
-        batch: Batch,
         attempt: Attempt,
         fail: Callable[[str], None],
     ) -> None:
-        self._agents, self._space, self._batch, self._fail = agents, space, batch, fail
+        self._agents, self._space, self._fail = agents, space, fail
         self._sign = -1.0 if terms.maximize else 1.0
         self.penalties = Penalties(len(agents))
-        self.recovery = Recovery(attempt, batch, space, agents, terms.retries, terms.seed)
+        self.recovery = Recovery(attempt, space, agents, terms.retries, terms.seed)
         self.failures, self.lost = np.zeros((2, len(agents)), int)
         self.reasons: dict[int, str] = {}
         self._hopeless: dict[int, bool] = {}
 
-    def note(self, i: int, cause: QueryError | float) -> None:
-        """Count a call of agent `i` that raised or returned `cause`."""
+    def note(self, i: int, failure: Reply) -> None:
+        """Count a call of agent `i` that failed."""
         self.failures[i] += 1
-        error = cause if isinstance(cause, QueryError) else QueryError(f"it returned {cause}")
+        error = failure.error or QueryError(f"it returned {failure.value}")
         self.reasons[i] = str(error)
         self._hopeless[i] = self._hopeless.get(i, True) and error.hopeless
 
@@ -53,38 +52,37 @@ class Losses(Stateful):
         """Tell whether agent `i` knows a value, with the user's sign, to be a penalty."""
         return self._sign * value in self.penalties.found[i]
 
-    def recover(self, i: int, k: int, cause: QueryError | float) -> float:
-        """Retry agent `i`'s failed query `k`. Return NaN if it stays lost."""
-        self.note(i, cause)
-        huge = isinstance(cause, float) and self.penalties.note_huge(i, self._sign * cause)
+    def recover(self, batch: Batch, i: int, k: int, failure: Reply) -> Reply:
+        """Retry agent `i`'s failed query `k`. The reply's value is NaN if it stays lost."""
+        self.note(i, failure)
+        huge = self.penalties.note_huge(i, self._sign * failure.value)
         if i in self.recovery.silent:
-            value = math.nan
-        elif self._batch.number == 0 and self.lost[i] == k:
-            value = self.recovery.retry_first(i, k, int(self.failures[i]))
+            reply = LOST
+        elif batch.number == 0 and self.lost[i] == k:
+            reply = self.recovery.retry_first(batch, i, k, int(self.failures[i]))
         else:
-            value = self.recovery.retry(i, k)
-        if not math.isnan(value):
-            return value
-        if huge and (self.recovery.has_worked(i) or self.lost[i] < self._batch.number + k):
-            assert isinstance(cause, float)
-            return cause  # `screen` takes it for a penalty.
+            reply = self.recovery.retry(batch, i, k)
+        if reply.works:
+            return reply
+        if huge and (self.recovery.has_worked(i) or self.lost[i] < batch.number + k):
+            return failure  # `screen` takes it for a penalty.
         self.lost[i] += 1
         if i not in self.recovery.silent:
-            self._count(i, k, penalty=False)
-        return math.nan
+            self._count(batch, i, k, penalty=False)
+        return LOST
 
-    def screen(self, values: Floats, everyone: bool) -> Bools | None:
+    def screen(self, batch: Batch, values: Floats, everyone: bool) -> Bools | None:
         """Turn the penalties among a batch's values into NaN. Return which they were, if any."""
         marks = np.zeros(values.shape, bool)
         alarmed = (np.abs(values) > self.penalties.alarm[:, None]).any(axis=1)
         for i in np.flatnonzero(everyone | alarmed).tolist():
             row = values[i]
-            if self._batch.number == 0:
-                self._doubt_start(i, row)
-            penalised, working = self.penalties.inspect(i, row, self._batch)
+            if batch.number == 0:
+                self._doubt_start(batch, i, row)
+            penalised, working = self.penalties.inspect(i, row, batch)
             if working.any():
                 best = int(np.where(working, row, np.inf).argmin())
-                self.recovery.working[i] = self._batch.point(i, best)
+                self.recovery.working[i] = batch.point(i, best)
             if penalised.any():
                 self.reasons[i] = f"it returned {self._sign * row[penalised][-1]}"
                 self.failures[i] += (np.abs(row[penalised]) < LARGEST).sum()  # Others are counted.
@@ -92,19 +90,19 @@ class Losses(Stateful):
                 self.penalties.hits[i] += penalised.sum()
                 marks[i], row[penalised] = penalised, np.nan
                 for k in np.flatnonzero(penalised).tolist():
-                    self._count(i, k, penalty=True)
+                    self._count(batch, i, k, penalty=True)
         self.penalties.restored()
         return marks if marks.any() else None
 
-    def _doubt_start(self, i: int, row: Floats) -> None:
+    def _doubt_start(self, batch: Batch, i: int, row: Floats) -> None:
         """Find out whether a round value at most points around the start is a penalty."""
         value = np.sort(row).item(len(row) // 2)
         limit = working_limit(value) if 2 * (row == value).sum() > len(row) else 0
-        if limit and self.recovery.scout(i, lambda other: abs(other) < limit):
+        if limit and self.recovery.scout(batch, i, limit):
             self.penalties.convict(i, value)
 
-    def _count(self, i: int, k: int, *, penalty: bool) -> None:
-        if self._batch.final or not self.recovery.is_broken(i, k, penalty=penalty):
+    def _count(self, batch: Batch, i: int, k: int, *, penalty: bool) -> None:
+        if batch.final or not self.recovery.is_broken(batch, i, k, penalty=penalty):
             return
         where = "even at a point where it had worked"
         if not penalty:

@@ -62,7 +62,7 @@ class Penalties(Stateful):
 
     def note_huge(self, i: int, value: float) -> bool:
         """Take note of a value too large to work with. Return whether it can be a penalty."""
-        if not (math.isfinite(value) and _is_customary(value)):
+        if not (math.isfinite(value) and is_customary(value)):
             return False
         if value == self._suspects[i, 0]:
             self.convict(i, value)
@@ -94,13 +94,13 @@ class Penalties(Stateful):
 
     def _is_penalty(self, i: int, value: float, same: Bools, rest: Floats, batch: Batch) -> bool:
         """Judge the batch's most extreme value, which `same` marks, against the `rest`."""
-        customary = _is_customary(value)
+        customary = is_customary(value)
         suspect = self._suspects[i]
         if value != suspect[0]:
             if not customary and suspect[1] > 1 and abs(suspect[0]) > abs(value):
                 self._largest[i] = max(self._largest[i], abs(value))
                 return False
-            if not _is_customary(float(suspect[0])):
+            if not is_customary(float(suspect[0])):
                 self._largest[i] = max(self._largest[i], abs(suspect[0]))
             suspect[:] = value, 0, 0, 0, np.nan
         point = batch.point(i, int(same.argmax()))
@@ -154,7 +154,7 @@ def working_limit(value: float) -> float:
     """Return the size that other values must keep below for this one to be a penalty, or 0."""
     if not (_SMALLEST <= abs(value) < LARGEST):
         return 0.0
-    if _is_customary(value):
+    if is_customary(value):
         return abs(value) / _CUSTOMARY_RATIO
     return value / _ROUND_RATIO if value > 0 and len(_digits(value)) == 1 else 0.0
 
@@ -164,7 +164,7 @@ def _digits(value: float) -> str:
     return re.sub(r"e.*|\D", "", repr(value)).strip("0")
 
 
-def _is_customary(value: float) -> bool:
+def is_customary(value: float) -> bool:
     """Tell whether a programmer would choose this number to stand for "very bad"."""
     size, digits = abs(value), _digits(value)
     nines = size >= 999 and not digits.strip("9")

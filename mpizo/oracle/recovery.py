@@ -7,17 +7,17 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.arrays import Floats
 from mpizo.basics.state import Names, Stateful
 from mpizo.basics.streams import Purpose, generator
 from mpizo.domains.space import Space
 from mpizo.oracle.batch import Batch
+from mpizo.oracle.replies import LOST, Reply
 
-Attempt: TypeAlias = Callable[[int, int, Floats, int], float | None]
-"""Takes an agent, its query, a point, and a count from 1 of the query's further tries.
+Attempt: TypeAlias = Callable[[Batch, int, int, Floats, int], Reply | None]
+"""Takes the batch, an agent, its query, a point, and a count from 1 of the query's further tries.
 
-It returns the value, NaN for a failure, or None if the call may not be made. Tries up to `retries`
-stand in for the query itself.
+It returns None if the call may not be made. Tries up to `retries` stand in for the query itself.
 """
 
 STREAK = 24  # Failed calls in a row that raise the question whether anything still works.
@@ -42,9 +42,9 @@ class Recovery(Stateful):
     shared = ("stranded",)
 
     def __init__(
-        self, attempt: Attempt, batch: Batch, space: Space, agents: range, retries: int, seed: int
+        self, attempt: Attempt, space: Space, agents: range, retries: int, seed: int
     ) -> None:
-        self._attempt, self._batch, self._space = attempt, batch, space
+        self._attempt, self._space = attempt, space
         self._agents, self._retries, self._seed = agents, retries, seed
         self.working = np.full((len(agents), space.dim), np.nan)
         self._streak, self._last = np.zeros((2, len(agents)), int)
@@ -55,50 +55,53 @@ class Recovery(Stateful):
     def has_worked(self, i: int) -> bool:
         return not math.isnan(self.working[i, 0])
 
-    def retry(self, i: int, k: int) -> float:
-        """Return a value for agent `i`'s failed query `k`, or NaN."""
-        return self._insist(i, k, self._batch.point(i, k), range(1, self._retries + 1))
+    def retry(self, batch: Batch, i: int, k: int, tries: range | None = None) -> Reply:
+        """Return a reply for agent `i`'s failed query `k`, from these `tries` or from all."""
+        for number in range(1, self._retries + 1) if tries is None else tries:
+            reply = self._attempt(batch, i, k, batch.point(i, k), number)
+            if reply is None or reply.works:
+                return reply or LOST
+        return LOST
 
-    def retry_first(self, i: int, k: int, failures: int) -> float:
+    def retry_first(self, batch: Batch, i: int, k: int, failures: int) -> Reply:
         """Like `retry`, for an agent that has had nothing but `failures`.
 
         A wrong path or a wrong last line fails everywhere, and a bad start does not. So most of
         the first chances go to points far apart.
         """
         if i in self._scouted:
-            return self.retry(i, k)
+            return self.retry(batch, i, k)
         tries = range(1, 1 + min(self._retries, _NEAR_THE_START - failures))
-        value = self._insist(i, k, self._batch.point(i, k), tries)
+        reply = self.retry(batch, i, k, tries)
         failures += len(tries)
-        if not math.isnan(value) or (failures < _NEAR_THE_START and k + 1 < self._batch.size(i)):
-            return value
+        if reply.works or (failures < _NEAR_THE_START and k + 1 < batch.size(i)):
+            return reply
         self._scouted.add(i)
         chances = range(FIRST_CHANCES - failures)
-        for number, point in zip(chances, self._scouts(i), strict=False):
-            found = self._attempt(i, k, point, self._retries + 1 + LAST_CHANCES + number)
+        for number, point in zip(chances, self._scouts(batch, i), strict=False):
+            found = self._attempt(batch, i, k, point, self._retries + 1 + LAST_CHANCES + number)
             if found is None:
-                return math.nan
-            if not math.isnan(found):
+                return LOST
+            if found.works:
                 self.working[i], self.stranded = point, self.stranded or number > 0
-                left = range(len(tries) + 1, self._retries + 1)
-                return self._insist(i, k, self._batch.point(i, k), left)
+                return self.retry(batch, i, k, range(len(tries) + 1, self._retries + 1))
         self.silent.add(i)
         self._streak[i] = -(-FIRST_CHANCES // (1 + self._retries))
-        self._last[i] = self._batch.count - 1
-        return math.nan
+        self._last[i] = batch.length - 1
+        return LOST
 
-    def scout(self, i: int, works: Callable[[float], bool]) -> bool:
-        """Look far from the start for a value that `works`, and return whether there is one."""
-        for number, point in enumerate(islice(self._scouts(i), 1, None)):
-            found = self._attempt(i, 0, point, self._retries + 1 + LAST_CHANCES + number)
-            if found is not None and works(found):
+    def scout(self, batch: Batch, i: int, limit: float) -> bool:
+        """Look far from the start for a value below `limit` in size, and tell if there is one."""
+        for number, point in enumerate(islice(self._scouts(batch, i), 1, None)):
+            found = self._attempt(batch, i, 0, point, self._retries + 1 + LAST_CHANCES + number)
+            if found is not None and abs(found.value) < limit:
                 self.working[i], self.stranded = point, True
                 return True
         return False
 
-    def _scouts(self, i: int) -> Iterator[Floats]:
+    def _scouts(self, batch: Batch, i: int) -> Iterator[Floats]:
         """Yield the start, then feasible points on both sides of it, further and further away."""
-        space, start = self._space, self._batch.x[i]
+        space, start = self._space, batch.x[i]
         yield start
         rng = generator(self._seed, Purpose.SCOUTS, self._agents[i])
         size = np.maximum(np.abs(start), 1)
@@ -110,13 +113,12 @@ class Recovery(Stateful):
                 length = np.where(room < 1e3 * size, share * room, multiple * size)
                 yield space.project((start + np.where(up, length, -length))[None])[0]
 
-    def is_broken(self, i: int, k: int, *, penalty: bool) -> bool:
+    def is_broken(self, batch: Batch, i: int, k: int, *, penalty: bool) -> bool:
         """Count a lost query, and tell whether the objective has stopped working.
 
         Probes may only have reached past where it is defined, so the iterate itself is tried. A
         penalty region is part of the problem, and there a point that worked before is tried.
         """
-        batch = self._batch
         number = batch.number + k
         self._streak[i] = self._streak[i] + 1 if number == self._last[i] + 1 else 1
         self._last[i] = number
@@ -130,21 +132,13 @@ class Recovery(Stateful):
             return False
         point = self.working[i] if penalty and self.has_worked(i) else batch.x[i]
         for number in range(LAST_CHANCES):
-            value = self._attempt(i, k, point, self._retries + 1 + number)
-            if value is None or not math.isnan(value):
-                return value is None and number > 0 and not penalty
+            reply = self._attempt(batch, i, k, point, self._retries + 1 + number)
+            if reply is None or reply.works:
+                return reply is None and number > 0 and not penalty
         return True
 
-    def bridge(self, counts: Ints) -> None:
+    def bridge(self, batch: Batch) -> None:
         """Let a streak go on across the numbers that a short step leaves out."""
-        before = self._batch.number - 1
-        self._last[self._last == before + counts] = before + self._batch.count
-
-    def _insist(self, i: int, k: int, point: Floats, tries: range) -> float:
-        for number in tries:
-            value = self._attempt(i, k, point, number)
-            if value is None:
-                break
-            if not math.isnan(value):
-                return value
-        return math.nan
+        assert batch.counts is not None
+        before = batch.number - 1
+        self._last[self._last == before + batch.counts] = before + batch.length

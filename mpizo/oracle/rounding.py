@@ -4,31 +4,30 @@ import numpy as np
 
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.basics.streams import Purpose, generator
+from mpizo.oracle.batch import Batch, Terms
 from mpizo.oracle.seeds import leaders
 
 
 class Rounding:
-    """The two queries of a pair are rounded alike, and so are all that share a seed.
+    """The offsets of one batch, for so many `integers`.
 
-    A variable that is the same in both then adds no noise to their difference.
+    The two queries of a pair are rounded alike, and so are all that share a seed. A variable that
+    is the same in both then adds no noise to their difference.
     """
 
-    def __init__(self, seed: int, agents: range, integers: int) -> None:
-        self._seed, self._agents, self._integers = seed, agents, integers
-
-    def begin(self, number: int, count: int, groups: Ints | None, *, common: bool) -> None:
-        """Get ready for a batch whose first query has this `number`."""
-        m, shape = len(self._agents), (2, self._integers)
-        if not common:
-            self._places = np.tile(np.arange(count) // 2, (m, 1))
+    def __init__(
+        self, terms: Terms, agents: range, integers: int, batch: Batch, groups: Ints | None
+    ) -> None:
+        if terms.seeds != "common":
+            self._places = np.tile(np.arange(batch.length) // 2, (len(agents), 1))
         elif groups is None:
-            self._places = np.zeros((m, count), np.int64)
+            self._places = np.zeros((len(agents), batch.length), np.int64)
         else:
             self._places = np.array([leaders(labels) for labels in groups])
-        rngs = (generator(self._seed, Purpose.ROUNDING, agent, number) for agent in self._agents)
-        self._lines = np.array([rng.random(shape) for rng in rngs])
+        rngs = (generator(terms.seed, Purpose.ROUNDING, agent, batch.number) for agent in agents)
+        self._lines = np.array([rng.random((2, integers)) for rng in rngs])
 
-    def offsets(self, agents: slice, pairs: slice) -> Floats:
+    def __call__(self, agents: slice, pairs: slice) -> Floats:
         """Return one for each agent, query and integer variable, uniform on [0, 1)."""
         # Points of a random line modulo 1 are independent in pairs, and take no table to look up.
         lines = self._lines[agents]

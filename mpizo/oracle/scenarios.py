@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,11 @@ import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.basics.state import Stateful
-from mpizo.oracle.calls import Calls, Executor, Query, Reply
+from mpizo.errors import InputError
+from mpizo.oracle.calls import Calls
+from mpizo.oracle.executors import Executor
 from mpizo.oracle.penalties import working_limit
+from mpizo.oracle.replies import Query, Reply
 from mpizo.oracle.seeds import query_seed
 from mpizo.oracle.values import QueryError
 
@@ -25,11 +28,15 @@ class Deal:
 
     Rows are dealt out in turn. Spare agents each take a copy of the row that has the most weight
     for each copy so far.
+
+    Attributes:
+        columns: each scenario's cells by column, for formulas. One that is no number is NaN.
     """
 
     names: Sequence[str]
     weights: Sequence[float]
     agents: int
+    columns: Sequence[Mapping[str, float]] = ()
 
     @cached_property
     def hands(self) -> list[list[int]]:
@@ -59,6 +66,15 @@ class Deal:
     def agent_names(self) -> tuple[str, ...]:
         return tuple(" + ".join(self.names[row] for row in hand) for hand in self.hands)
 
+    def require_numbers(self, columns: Sequence[str]) -> None:
+        """Refuse a cell in one of these columns that is no number."""
+        for name, cells in zip(self.names, self.columns, strict=False):
+            for column in (column for column in columns if math.isnan(cells[column])):
+                raise InputError(
+                    f"A formula uses the column {column}, but the scenario {name} has no plain "
+                    "number there. Write one like 2.5 or 4.7e3."
+                )
+
     def held(self, agents: range) -> list[tuple[int, int]]:
         """Return an agent and a row for each objective of the process that has these agents."""
         return [(agent, row) for agent in agents for row in self.hands[agent]]
@@ -71,21 +87,16 @@ class Means(Executor, Stateful):
         calls: makes those calls. Its objectives are in the order of `Deal.held`.
 
     Attributes:
-        failures, measured: for each agent and scenario, the calls that failed, and the mean values
-            at the start and at the answer.
-        final: tells whether a final check is under way.
+        failures: for each agent and scenario, the calls that failed.
     """
 
-    per_agent = ("failures", "measured")
+    per_agent = ("failures",)
 
     def __init__(self, deal: Deal, agents: range, calls: Calls, seed: int) -> None:
         self._deal, self._calls, self._seed, self.width = deal, calls, seed, calls.width
         self._hands = [deal.hands[agent] for agent in agents]
         self._first = np.cumsum([0, *map(len, self._hands)]).tolist()
-        shape = len(agents), len(deal.hands[0])
-        self.failures, self.measured = np.zeros(shape, int), np.full((*shape, 2), np.nan)
-        self.final: Callable[[], bool] = bool
-        self._checked: dict[tuple[int, bytes], list[list[float]]] = {}
+        self.failures = np.zeros((len(agents), len(deal.hands[0])), int)
         self._partial: dict[tuple[int, int], tuple[Query, list[Reply]]] = {}
 
     def run(
@@ -127,20 +138,13 @@ class Means(Executor, Stateful):
             cause = replies[failed[0]].error or QueryError(f"it returned {values[failed[0]]}")
             text = f"in the scenario {self._deal.names[hand[failed[0]]]}, {cause}"
             return Reply(math.nan, seconds, QueryError(text, cause.hopeless))
-        if self.final():
-            self._checked.setdefault((i, query.point.tobytes()), []).append(values)
+        # An agent that holds fewer than others fills its row with zeros.
+        terms = tuple(term for reply in replies for term in reply.terms)
+        terms += (0.0,) * len(replies[0].terms) * (self.failures.shape[1] - len(hand))
         # The gateway knows a penalty by its exact value, which a mean would hide.
         top = max(values, key=abs)
         if all(v == top or abs(v) < working_limit(top) / _PENALTY_MARGIN for v in values):
-            return Reply(top, seconds)
+            return Reply(top, seconds, terms=terms)
         weights = [self._deal.weights[row] for row in hand]
         total = math.fsum(weight * value for weight, value in zip(weights, values, strict=True))
-        return Reply(total / math.fsum(weights), seconds)
-
-    def settle(self, start: Floats, answer: Floats) -> None:
-        """Keep what a final check has just measured at these points, if there was one."""
-        for i, hand in enumerate(self._hands) if self._checked else ():
-            for end, point in enumerate((start, answer)):
-                values = self._checked.get((i, point.tobytes()))
-                self.measured[i, : len(hand), end] = np.mean(values, axis=0) if values else np.nan
-        self._checked.clear()
+        return Reply(total / math.fsum(weights), seconds, terms=terms)

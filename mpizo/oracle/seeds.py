@@ -14,39 +14,30 @@ _LARGEST_SEED = 2**31 - 1
 _GOLDEN_STRIDE = 1_327_217_885
 
 
-class Seeds:
-    """Hands out the seeds of this process's agents.
+def first(terms: Terms, agents: range, batch: Batch, groups: Ints | None, calls: Ints) -> Ints:
+    """Return the seeds of a batch's first tries. `calls` are what each agent's steps have made."""
+    seeds = np.empty((len(agents), batch.length), np.int64)
+    for i, agent in enumerate(agents):
+        if terms.seeds == "common":
+            counts = batch.number + (np.zeros(1, int) if groups is None else leaders(groups[i]))
+        else:
+            counts = (batch.number if batch.final else calls[i]) + np.arange(batch.length)
+        seeds[i] = query_seeds(terms.seed, agent, counts)
+    return seeds
 
-    Attributes:
-        first: those of the batch's first tries, one row an agent.
+
+def later(terms: Terms, agents: range, batch: Batch, i: int, k: int, attempt: int) -> int | None:
+    """Return the seed of a further try of agent `i`'s query `k`, if the batch has seeds.
+
+    A retry's value will be compared with those of its group, so it keeps a common seed. Any
+    other try gets a new one, counted backwards from where the agent's first tries begin.
     """
-
-    def __init__(self, terms: Terms, agents: range, batch: Batch) -> None:
-        self._terms, self._agents, self._batch = terms, agents, batch
-        self.first = np.zeros((len(agents), 0), np.int64)
-
-    def begin(self, groups: Ints | None, calls: Ints) -> None:
-        """Draw those of a new batch. `calls` are what each agent's steps have made so far."""
-        batch = self._batch
-        self.first = np.empty((len(self._agents), batch.count), np.int64)
-        for i, agent in enumerate(self._agents):
-            if self._terms.seeds == "common":
-                counts = batch.number + (np.zeros(1, int) if groups is None else leaders(groups[i]))
-            else:
-                counts = (batch.number if batch.final else calls[i]) + np.arange(batch.count)
-            self.first[i] = query_seeds(self._terms.seed, agent, counts)
-
-    def of(self, i: int, k: int, attempt: int) -> int:
-        """Return the seed of one try of agent `i`'s query `k`.
-
-        A retry's value will be compared with those of its group, so it keeps a common seed. Any
-        other try gets a new one, counted backwards from where the agent's first tries begin.
-        """
-        terms = self._terms
-        if attempt <= (terms.retries if terms.seeds == "common" else 0):
-            return int(self.first[i, k])
-        count = (self._batch.number + k) * (terms.retries + MOST_EXTRA) + attempt
-        return query_seed(terms.seed, self._agents[i], -count)
+    if batch.seeds is None:
+        return None
+    if terms.seeds == "common" and attempt <= terms.retries:
+        return int(batch.seeds[i, k])
+    count = (batch.number + k) * (terms.retries + MOST_EXTRA) + attempt
+    return query_seed(terms.seed, agents[i], -count)
 
 
 def query_seeds(seed: int, agent: int, counts: Ints) -> Ints:

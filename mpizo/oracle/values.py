@@ -2,8 +2,8 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -15,6 +15,10 @@ from mpizo.errors import InputError
 Objective: TypeAlias = Callable[..., Any]
 """Takes a point, and a seed if the run has `seeds`."""
 
+Returned: TypeAlias = float | Mapping[str, float]
+"""A plain value, or named outputs."""
+
+MOST_OUTPUTS, _LONGEST_NAME = 2000, 200
 LARGEST = 1e150
 """A value this large counts as infinite, since its square would overflow."""
 
@@ -24,18 +28,21 @@ class QueryError(Exception):
 
     Attributes:
         hopeless: whether the cause cannot depend on the point, as when a program is missing.
+        incomplete: whether a program ran well, and did not give an output that the job names.
     """
 
-    def __init__(self, message: str = "", hopeless: bool = False) -> None:
+    def __init__(self, message: str = "", hopeless: bool = False, incomplete: bool = False) -> None:
         super().__init__(message)
-        self.hopeless = hopeless
+        self.hopeless, self.incomplete = hopeless, incomplete
 
 
 class External(ABC):
     """An objective outside this process, which raises `QueryError` when a query fails."""
 
     @abstractmethod
-    def evaluate(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
+    def evaluate(
+        self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]
+    ) -> Returned:
         """Return the value at `x`.
 
         Args:
@@ -46,13 +53,28 @@ class External(ABC):
         """
 
     @abstractmethod
-    def __call__(self, x: Floats) -> float:
+    def __call__(self, x: Floats) -> Returned:
         """Return the value at `x`, outside a run."""
 
 
-def as_value(returned: Any) -> float:
-    """Return what the objective gave for one point as a float."""
-    return float(as_values(returned, 1, vectorized=False)[0])
+def as_outputs(returned: Mapping[Any, Any], count: int, vectorized: bool) -> list[dict[str, float]]:
+    """Return the named outputs of each of `count` points. What is no number is passed over."""
+    if len(returned) > MOST_OUTPUTS:
+        raise InputError(
+            f"The objective returned {len(returned):,} outputs, and the most is {MOST_OUTPUTS:,}. "
+            "Return only those that matter."
+        )
+    columns = {}
+    for name, value in returned.items():
+        if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= _LONGEST_NAME):
+            raise InputError(
+                f"The objective returned an output named {name!r:.80}. A name must be one line of "
+                f"text, with at most {_LONGEST_NAME} characters."
+            )
+        with suppress(InputError):
+            each = np.full(count, value) if isinstance(value, float) else value
+            columns[name] = as_values(each, count, vectorized).tolist()
+    return [{name: column[k] for name, column in columns.items()} for k in range(count)]
 
 
 def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
@@ -80,9 +102,12 @@ def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
     if vectorized:
         raise InputError(
             f"The objective returned {got} for {count} points. With vectorized=True it takes an "
-            "(m, d) array and must return m real numbers."
+            "(m, d) array and must return m real numbers, or a mapping from names to so many."
         )
-    raise InputError(f"The objective returned {got}. It must return one real number.")
+    raise InputError(
+        f"The objective returned {got}. It must return one real number, or a mapping from names "
+        "to numbers."
+    )
 
 
 @contextmanager

@@ -13,10 +13,10 @@ from typing import ClassVar, Self
 from mpizo.basics.arrays import Floats
 from mpizo.basics.files import cannot_write
 from mpizo.errors import InputError
-from mpizo.oracle.values import External, QueryError
+from mpizo.oracle.values import External, QueryError, Returned
 from mpizo.programs import answer
 from mpizo.programs.model import Copy, remove
-from mpizo.programs.output import SEARCHED_BYTES, NoValueError, ending, shorten
+from mpizo.programs.output import SEARCHED_BYTES, MissingOutputError, NoValueError, ending, shorten
 from mpizo.programs.process import Ending, Runners
 from mpizo.programs.program import Call, Program
 from mpizo.programs.repeats import Repeats
@@ -137,10 +137,12 @@ class Command(External):
             self._places[worker] = place
         return self._places[worker]
 
-    def __call__(self, x: Floats, seed: int = 1) -> float:
+    def __call__(self, x: Floats, seed: int = 1) -> Returned:
         return self.evaluate(x, seed, 0, lambda: False)
 
-    def evaluate(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
+    def evaluate(
+        self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]
+    ) -> Returned:
         inputs = self.call.given(x, seed)
         if not self._program.discrete:
             return self._run(x, seed, worker, abandoned)
@@ -148,7 +150,7 @@ class Command(External):
             self._repeats.note(inputs, value := self._run(x, seed, worker, abandoned))
         return value
 
-    def _run(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> float:
+    def _run(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> Returned:
         limit, reader = self._limit(), self._program.reader
         home, self.keep_in = self.keep_in, None
         for _ in range(1 + _RERUNS):
@@ -168,14 +170,15 @@ class Command(External):
                 self._troubles["keep"] = cannot_write(home, error)
         try:
             self._require_success(end, limit)
-            value = reader.read(end.out, None if reader.file is None else place.path / reader.file)
+            value = reader.collect(end.out, place.path)
             written = written.difference(self.call.reserved)
             self._staleness.check(place, written, self.call.given(x, seed), value)
         except QueryError as error:
             message = f"`{shorten(shlex.join(words), 600)}` {error}{_last_words(end, error)}"
             if not abandoned():
                 self._report(message.rstrip(), place.path)
-            raise QueryError(message.rstrip(), _is_hopeless(end, error)) from None
+            hopeless, missing = _is_hopeless(end, error), isinstance(error, MissingOutputError)
+            raise QueryError(message.rstrip(), hopeless, missing) from None
         self._slowest = max(self._slowest or 0.0, seconds)
         return value
 

@@ -1,14 +1,16 @@
-"""Find the value in what a program has printed or written."""
+"""Find the value, or the named outputs, in what a program has printed or written."""
 
+import json
 import math
 import os
 import re
 from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 
 from mpizo.basics.text import wide_encoding
 from mpizo.errors import InputError
-from mpizo.oracle.values import QueryError
+from mpizo.oracle.values import QueryError, Returned
 from mpizo.programs.keeper import KEPT_BYTES
 
 SEARCHED_BYTES = 2**24
@@ -28,10 +30,18 @@ _SURELY_TOUCHING = re.compile(
     r"|\d(?=\*{5})|\*{5}(?=-?\d)"
 )
 _PERHAPS_TOUCHING = re.compile(r"\b\d{1,20}\.\d{1,20}(?=-\d*\.\d|(?<=\d{3})\d\.\d\d)")
+_LOOSE = re.compile(
+    rf'"(?:[^"\\]|\\.)*+"|(?<=:)\s*({_NUMBER.pattern}|{_NOT_FINITE.pattern})(?=\s*[,}}])',
+    re.I | re.A,
+)
 
 
 class NoValueError(QueryError):
     """The program says that it ran well, but its output is not where or what it should be."""
+
+
+class MissingOutputError(NoValueError):
+    """It has not given one of the outputs that the job names."""
 
 
 class Reader:
@@ -39,7 +49,8 @@ class Reader:
 
     Args:
         output: the file in the query's folder that holds it; None for stdout.
-        pattern: its first group is the value at the last match; None for the last line.
+        pattern: its first group is the value at the last match; None for the last line, which
+            may also be a JSON object of outputs.
 
     Attributes:
         reach: how many bytes at the end of the output are needed.
@@ -64,9 +75,13 @@ class Reader:
                 "a backslash before a bracket that is meant literally."
             ) from None
         self.reach = KEPT_BYTES if pattern is None else SEARCHED_BYTES
-        self.warning = ""
+        self.files, self.warning = [] if self.file is None else [self.file], ""
 
-    def read(self, printed: bytes, file: Path | None) -> float:
+    def collect(self, printed: bytes, folder: Path) -> Returned:
+        """Return what a query in this folder has given, or raise QueryError."""
+        return self.read(printed, None if self.file is None else folder / self.file)
+
+    def read(self, printed: bytes, file: Path | None) -> Returned:
         """Return the value, or raise QueryError."""
         if file is None:
             return self._find(printed, "printed", "stdout")
@@ -84,11 +99,13 @@ class Reader:
             head = b"" if wide_encoding(data) else b"..."
         return self._find(head + data, "wrote", file.name)
 
-    def _find(self, data: bytes, verb: str, source: str) -> float:
+    def _find(self, data: bytes, verb: str, source: str) -> Returned:
         if self._pattern is None:
             lines = _lines(data)
             if not lines:
                 raise NoValueError(f"{verb} nothing; the value must be the last line of {source}.")
+            if lines[-1].rstrip().endswith("}"):
+                return _object(lines, verb)
             fix = "as its last line, which must be one number alone; or give --pattern"
             return _value(lines[-1].strip(), verb, fix)
         text = _text(data)
@@ -147,6 +164,58 @@ class Reader:
                     f"{verb} {shorten(line.strip(chr(0) + ' '), 120)!r} after its last number: "
                     "the value has overflowed its field, or is not finite."
                 )
+
+
+class Readers:
+    """Reads named outputs, each by a `Reader` of its own."""
+
+    def __init__(self, readers: Mapping[str, Reader]) -> None:
+        self._readers, self.reach = readers, SEARCHED_BYTES
+        self.files = list(dict.fromkeys(name for own in readers.values() for name in own.files))
+
+    @property
+    def warning(self) -> str:
+        return next((own.warning for own in self._readers.values() if own.warning), "")
+
+    def collect(self, printed: bytes, folder: Path) -> Returned:
+        outputs = {}
+        for name, reader in self._readers.items():
+            try:
+                found = reader.collect(printed, folder)
+            except NoValueError as error:
+                raise MissingOutputError(f"gave no {name}: it {error}") from None
+            except QueryError as error:
+                raise QueryError(f"gave no {name}: it {error}") from None
+            if isinstance(found, Mapping) and name not in found:
+                raise MissingOutputError(f"gave no {name} in its JSON object.")
+            outputs[name] = found[name] if isinstance(found, Mapping) else found
+        return outputs
+
+
+def _object(lines: list[str], verb: str) -> Returned:
+    """Return the numbers in the JSON object that ends the lines. It may be spread over several."""
+    starts = (k for k in reversed(range(len(lines))) if lines[k].startswith("{"))
+    text = lines[-1] if lines[-1].lstrip().startswith("{") else "".join(lines[next(starts, -1) :])
+    try:
+        # C and Fortran spell these in their own ways.
+        found = json.loads(_LOOSE.sub(_strict, text), parse_int=float)
+    except (ValueError, RecursionError) as error:
+        raise NoValueError(
+            f"{verb} {shorten(text.strip(), 120)!r}, which is no JSON object ({error}). Write it "
+            'like {"cost": 1.5, "peak": 3}, in at most '
+            f"{KEPT_BYTES:,} bytes."
+        ) from None
+    numbers = {name: math.nan if value is None else value for name, value in found.items()}
+    return {
+        name: float(value) for name, value in numbers.items() if isinstance(value, float | bool)
+    }
+
+
+def _strict(match: re.Match[str]) -> str:
+    if match[1] is None:
+        return match[0]
+    number = _NUMBER.fullmatch(match[1])
+    return json.dumps(float(f"{number[1]}e{number[2] or number[3] or 0}") if number else math.nan)
 
 
 def _found(match: re.Match[str]) -> tuple[str, int]:

@@ -10,7 +10,7 @@ from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 from mpizo.programs.arguments import Arguments
 from mpizo.programs.model import Model
-from mpizo.programs.output import Reader, shorten
+from mpizo.programs.output import Reader, Readers, shorten
 from mpizo.programs.paths import Paths
 from mpizo.programs.placeholders import Placeholders, outline
 from mpizo.programs.slips import near_miss, slips
@@ -34,6 +34,7 @@ class Program:
         model: the folder of which each query gets a copy.
         discrete: whether all variables that can change are whole numbers.
         weight: the scenarios' column that holds their weights.
+        named: the variables and the columns that formulas use, so that the program need not.
     """
 
     command: str
@@ -42,11 +43,12 @@ class Program:
     names: Sequence[str] | None = None
     integers: Collection[int] = ()
     templates: Sequence[Template] = ()
-    reader: Reader = field(default_factory=Reader)
+    reader: Reader | Readers = field(default_factory=Reader)
     timeout: float | None = None
     model: Model | None = None
     discrete: bool = False
     weight: str | None = None
+    named: Collection[str] = ()
 
     def __post_init__(self) -> None:
         if self.timeout is not None and not self.timeout > 0:
@@ -122,12 +124,15 @@ class Call:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"Two templates would be written as {name}. Rename one.")
-        if (output := self._program.reader.file) in names:
+        for output in set(self._program.reader.files) & set(names):
             raise InputError(f"{output} is both a template and the output. Rename one.")
-        return names if output is None else [*names, output]
+        return [*names, *self._program.reader.files]
 
     def _unused_variables(self) -> list[str]:
         program, unused = self._program, self._known.unused()
+        unused = (
+            unused if len(unused) == program.dim else [v for v in unused if v not in program.named]
+        )
         listed = shorten(", ".join(unused), 200)
         if unused and program.templates:
             raise InputError(
@@ -147,7 +152,9 @@ class Call:
 
     def _unused_columns(self) -> list[str]:
         known = self._known
-        unused = [column for column in known.scenario if column not in known.seen]
+        unused = [
+            column for column in known.scenario if column not in {*known.seen, *self._program.named}
+        ]
         weights = [c for c in unused if _WEIGHTS.fullmatch(c) and self._program.weight is None]
         if unused and len(unused) == len(known.scenario) and "agent" not in known.seen:
             return [
@@ -170,6 +177,6 @@ class Call:
         values = self._known.values(x, seed)
         for file in self.inputs:
             file.write(folder, values)
-        if (output := self._program.reader.file) is not None:
+        for output in self._program.reader.files:
             (folder / output).unlink(missing_ok=True)
         return self._arguments.fill(values)

@@ -4,6 +4,8 @@ import threading
 from collections import Counter
 from collections.abc import Hashable
 
+from mpizo.oracle.values import Returned
+
 _PROOFS = 8  # Repeats that must agree before any is spared, and points that are each tried twice.
 _RETESTS = (16, 256)  # At so many requests a point is run once more, in case noise is rare.
 
@@ -13,11 +15,11 @@ class Repeats:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._values: dict[Hashable, float] = {}
+        self._values: dict[Hashable, Returned] = {}
         self._requests, self._proofs = Counter[Hashable](), Counter[Hashable]()
         self._noisy = False
 
-    def recall(self, inputs: Hashable) -> float | None:
+    def recall(self, inputs: Hashable) -> Returned | None:
         """Return the value, or None if the program must be run."""
         with self._lock:
             if self._noisy or inputs not in self._values:
@@ -28,7 +30,7 @@ class Repeats:
                 return None
             return self._values[inputs]
 
-    def note(self, inputs: Hashable, value: float) -> None:
+    def note(self, inputs: Hashable, value: Returned) -> None:
         with self._lock:
             if inputs in self._values:
                 self._proofs[inputs] += 1

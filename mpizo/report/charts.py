@@ -114,8 +114,9 @@ def path(
     bounds: Sequence[float],
     *,
     logarithmic: bool,
+    shown: float | None = None,
 ) -> Html:
-    """Return a small chart of one variable against queries."""
+    """Return a small chart of one quantity against queries. Its axis reaches to `shown`."""
     usable = (np.abs(x) < _LARGEST) & (queries < _LARGEST) & ((x > 0) | (not logarithmic))
     if not usable.any():
         return Html()
@@ -128,6 +129,8 @@ def path(
         )
         if answer is not None and abs(answer) < _LARGEST:
             ax.plot(queries[usable][-1], answer, "o", color=COLOURS[1], markerfacecolor="none")
+        if shown is not None:
+            ax.plot(queries[usable][-1], shown)
         low, high = ax.get_ylim()
         for bound in bounds:
             if low <= bound <= high:

@@ -12,6 +12,7 @@ from mpizo.report import charts
 from mpizo.report.agents import agents, network
 from mpizo.report.answer import answer, answers, facts, paths
 from mpizo.report.gain import gain, scenarios, tiles
+from mpizo.report.limits import limits, outputs
 from mpizo.report.markup import (
     MISSING,
     MOST_ROWS,
@@ -67,6 +68,8 @@ def _single(entry: Entry) -> Html:
         parts += [
             section("Gain over the start", gain(run.result)),
             section(_HEADINGS.get(entry.state, "Answer so far"), answer(entry, run)),
+            section("Limits", limits(run)),
+            section("Outputs at the answer", outputs(run)),
             section("Each variable's path", paths(entry, run)),
             section(
                 f"Each {'scenario' if 'scenarios' in run.job else 'agent'}'s value", scenarios(run)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mpizo.basics.files import cannot_write, replacing
 from mpizo.errors import InputError
-from mpizo.oracle.calls import Query
+from mpizo.oracle.replies import Query
 from mpizo.storage.queries import QUERIES
 
 VERSION = 2

@@ -3,6 +3,8 @@
 The last six decimals of `seconds` are a checksum of the line's numbers. A resumed run replays only
 the lines that still match theirs, so one that is torn, edited or rounded costs a call and no more.
 The checksum starts from a salt that the checkpoint holds, so no other run's lines match.
+
+Named outputs have the last columns, which are added as their names first appear.
 """
 
 import io
@@ -11,7 +13,7 @@ import os
 import struct
 import zlib
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import count, takewhile
 from pathlib import Path
@@ -19,16 +21,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpizo.basics.files import cannot_write
+from mpizo.basics.files import cannot_write, replacing
 from mpizo.basics.state import Stateful
-from mpizo.oracle.calls import Query, Reply
 from mpizo.oracle.recovery import FIRST_CHANCES, STREAK
+from mpizo.oracle.replies import Query, Reply
 from mpizo.oracle.scenarios import Deal
-from mpizo.oracle.values import QueryError
+from mpizo.oracle.values import MOST_OUTPUTS, QueryError
 from mpizo.storage.cells import cell
 
 QUERIES = "queries"
 _SCENARIO = "scenario"
+_ACCOUNT = ["value", "seconds", "failure"]
+_OUTPUT = " (output)"  # Follows the name of an output that another column has too.
 _LONGEST_FAILURE = 2000
 
 
@@ -40,14 +44,21 @@ class _Line(NamedTuple):
     value: float | None
     seconds: float
     failure: str
-    scenario: str = ""
+    scenario: str
+    outputs: Mapping[str, float]
 
     def stamp(self, seconds: float, salt: int) -> str:
         """Return the seconds to four decimals, followed by the checksum."""
-        value = math.inf if self.value is None or math.isnan(self.value) else self.value
-        numbers = (self.query, self.step, self.seed or 0, self.value is None, value, *self.point)
+        names = sorted(self.outputs)
+        value, *outputs = (
+            math.inf if number is None or math.isnan(number) else number
+            for number in (self.value, *(self.outputs[name] for name in names))
+        )
+        head = self.query, self.step, self.seed or 0, self.value is None
+        numbers = (*head, value, *self.point, *outputs)
         data = struct.pack(f"<{len(numbers)}d", *(n + 0.0 for n in numbers))
-        checksum = zlib.crc32(data + self.scenario.encode(errors="replace"), salt)
+        words = "\n".join([self.scenario, *names])
+        checksum = zlib.crc32(data + words.encode(errors="replace"), salt)
         return f"{seconds:.4f}{checksum % 10**6:06d}"
 
     def is_sound(self, salt: int) -> bool:
@@ -69,7 +80,8 @@ class QueryLog(Stateful):
         self, folder: Path | None, agents: range, names: Sequence[str], deal: Deal | None = None
     ) -> None:
         self.folder, self._agents, self._deal = folder, agents, deal
-        self._header = ["query", "step", "seed", *names, "value", "seconds", "failure"]
+        self._header = ["query", "step", "seed", *names, *_ACCOUNT]
+        self._outputs: list[dict[str, None]] = [{} for _ in agents]  # Each file's, in their order.
         self.last, self.salt = np.zeros((2, len(agents)), int)
         if folder is not None:
             self.salt += np.frombuffer(os.urandom(4 * len(agents)), np.uint32) | 1
@@ -101,9 +113,18 @@ class QueryLog(Stateful):
         assert self.folder is not None
         return _path(self.folder, self._agents[i])
 
+    def _columns(self, outputs: Iterable[str]) -> list[str]:
+        taken = {*self._header, _SCENARIO}
+        again = (name + _OUTPUT * (name in taken or name.endswith(_OUTPUT)) for name in outputs)
+        return [*self._header, *again]
+
     def _take_in(self, i: int, path: Path, resumed: bool) -> None:
         with path.open("rb") as file:
-            ours = file.readline(2**26).rstrip(b"\r\n") == _text(self._header).rstrip(b"\n")
+            first = file.readline(2**26).rstrip(b"\r\n")
+        outputs = dict.fromkeys(
+            map(_name, _split(first.decode(errors="replace"), ",")[len(self._header) :])
+        )
+        ours = first == _text(self._columns(outputs)).rstrip(b"\n")
         if resumed:
             lines, salt, sound, others = [], int(self.salt[i]), False, False
             for line in _lines(path):
@@ -119,7 +140,8 @@ class QueryLog(Stateful):
                 for line in own[: len(own) - self._mendable * _breakdown(own)]:
                     self._found[i, name, line.step, line.seed, *line.point].append(line)
         if resumed and ours:
-            _end_last_line(path, self._header, int(self.salt[i]))
+            self._outputs[i] = outputs
+            _end_last_line(path, self._columns(outputs), int(self.salt[i]))
         else:  # It is another run's, or in a spreadsheet's dialect.
             spare = (path.with_name(f"earlier-{n}-{path.name}") for n in count(1))
             path.rename(next(other for other in spare if not other.exists()))
@@ -137,7 +159,7 @@ class QueryLog(Stateful):
         self.last[i] = max(self.last[i], line.query)
         if line.value is None:
             return Reply(math.nan, line.seconds, QueryError(line.failure))
-        return Reply(line.value, line.seconds)
+        return Reply(line.value, line.seconds, None, line.outputs or None)
 
     def add(self, query: Query, reply: Reply) -> None:
         (i, scenario), point = self._owners[query.i], query.point.tolist()
@@ -146,21 +168,45 @@ class QueryLog(Stateful):
         value = None if reply.error else reply.value
         failure = "" if reply.works else str(reply.error or f"it returned {value}")
         failure = " ".join(failure.split())[:_LONGEST_FAILURE]
-        line = _Line(self._count[i], query.step, query.seed, point, value, 0, failure, scenario)
+        names, outputs = self._outputs[i], reply.outputs or {}
+        new = [name for name in outputs if name not in names] if len(names) < MOST_OUTPUTS else []
+        names.update(dict.fromkeys(new))
+        outputs = {name: outputs[name] for name in names if name in outputs}
+        start = self._count[i], query.step, query.seed
+        line = _Line(*start, point, value, 0, failure, scenario, outputs)
         seconds = float(line.stamp(reply.seconds, int(self.salt[i])))
-        text = _text([*line[:3], *point, value, seconds, failure, scenario][: len(self._header)])
+        cells = [*start, *point, value, seconds, failure, scenario][: len(self._header)]
+        text = _text([*cells, *map(outputs.get, names)])
         try:
+            if new and self._path(i).exists():
+                _widen(self._path(i), self._columns(names)[-len(new) :])
             # Opened anew each time, as a spreadsheet may have put another file in its place.
             with self._path(i).open("ab") as file:
-                file.write(text if file.tell() else _text(self._header) + text)
+                file.write(text if file.tell() else _text(self._columns(names)) + text)
         except OSError as error:
             self._fail(cannot_write(self._path(i), error))
+
+
+def _widen(path: Path, columns: list[str]) -> None:
+    """Add empty columns."""
+    with path.open("rb") as old, replacing(path) as new:
+        for number, line in enumerate(old):
+            new.write(
+                line.rstrip(b"\r\n") + b"," * len(columns) + b"\n"
+                if number
+                else line.rstrip(b"\r\n") + b"," + _text(columns)
+            )
+
+
+def _name(column: str) -> str:
+    return column.removeprefix("'").removesuffix(_OUTPUT)
 
 
 def _breakdown(lines: list[_Line]) -> int:
     """Return how many last lines show an objective that had broken down, and may now be mended."""
     failed = len(list(takewhile(lambda line: line.failure, reversed(lines))))
-    same = len(list(takewhile(lambda line: line.value == lines[-1].value, reversed(lines))))
+    last = lines[-1].value, lines[-1].outputs
+    same = len(list(takewhile(lambda line: (line.value, line.outputs) == last, reversed(lines))))
     return failed if failed >= FIRST_CHANCES else same if same >= STREAK else 0
 
 
@@ -182,7 +228,8 @@ def _end_last_line(path: Path, header: list[str], salt: int) -> None:
 def read_log(folder: Path, agent: int) -> dict[str, Any] | None:
     """Return an agent's log by column, or None if it has none. Unreadable lines are left out.
 
-    `x` has a row for each call, and `failure` and `scenario` are lists. A missing number is NaN.
+    `x` has a row for each call, and `failure` and `scenario` are lists. `outputs` has a column for
+    each name. A missing number is NaN.
     """
     try:
         lines = list(_lines(_path(folder, agent)))
@@ -191,6 +238,10 @@ def read_log(folder: Path, agent: int) -> dict[str, Any] | None:
     numbers = ("query", "step", "seed", "value", "seconds")
     columns: dict[str, Any] = {"x": np.array([line.point for line in lines], ndmin=2)}
     columns |= {name: np.array([getattr(line, name) for line in lines], float) for name in numbers}
+    columns["outputs"] = {
+        name: np.array([line.outputs.get(name) for line in lines], float)
+        for name in dict.fromkeys(name for line in lines for name in line.outputs)
+    }
     return columns | {
         name: [getattr(line, name) for line in lines] for name in ("failure", _SCENARIO)
     }
@@ -226,13 +277,17 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def _parse(texts: Iterable[str], delimiter: str, header: list[str]) -> Iterator[_Line]:
-    words = 1 + (header[-1:] == [_SCENARIO])
+    places = (k for k in reversed(range(4, len(header))) if header[k : k + 3] == _ACCOUNT)
+    if (words := next(places, 0) + 2) == 2:
+        return
+    end = words + 1 + (header[words + 1 : words + 2] == [_SCENARIO])
+    names = list(map(_name, header[end:]))
     for text in texts:
-        if len(cells := _split(text, delimiter)) == len(header) > 5 + words:
+        if len(cells := _split(text, delimiter)) == len(header):
             with suppress(ValueError, TypeError, OverflowError):
-                query, step, seed, *point, value, seconds = (
-                    c.replace(",", ".") for c in cells[:-words]
-                )
+                numbers = [c.replace(",", ".") for c in cells]
+                query, step, seed, *point, value, seconds = numbers[:words]
+                failure, scenario, *_ = (w.removeprefix("'") for w in (*cells[words:end], ""))
                 yield _Line(
                     int(query),
                     int(step),
@@ -240,5 +295,7 @@ def _parse(texts: Iterable[str], delimiter: str, header: list[str]) -> Iterator[
                     [float(c) for c in point],
                     float(value) if value else None,
                     float(seconds),
-                    *(word.removeprefix("'") for word in cells[-words:]),
+                    failure,
+                    scenario,
+                    {name: float(c) for name, c in zip(names, numbers[end:], strict=True) if c},
                 )

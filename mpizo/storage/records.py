@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, field, fields
 from json import dumps, loads
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,25 @@ from mpizo.basics.arrays import Floats, Ints
 from mpizo.basics.files import replacing
 from mpizo.basics.text import decode, is_guessed, read_bytes, read_text
 from mpizo.errors import InputError
-from mpizo.result import COLUMNS, FAILED, FINISHED, STOPPED, Outcome, Result, ScenarioTally, Tally
+from mpizo.result import (
+    COLUMNS,
+    FAILED,
+    FINISHED,
+    STOPPED,
+    LimitTally,
+    Outcome,
+    Result,
+    ScenarioTally,
+    Tally,
+)
 from mpizo.storage.cells import cell
 from mpizo.storage.queries import QUERIES as QUERIES
 
-VERSION = 2
+VERSION = 3
 RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report.html"
 HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
-PATH, SCENARIOS = "path.csv", "by-scenario.csv"
+PATH, SCENARIOS, EXCESS = "path.csv", "by-scenario.csv", "excess.csv"
+LIVE_FILES = (RESULT, HISTORY, PATH, EXCESS, AGENTS, NETWORK)
 LIVE, WORK, ANSWER = "live", "work", "answer"
 JOB, RESOLVED_JOB = "job.toml", "job.resolved.toml"
 JOB_HEADER = "# The resolved job. mpizo writes this file anew for each run in this folder."
@@ -50,6 +61,8 @@ class Run:
         path: the mean iterate at each row of the history, for the first 50 variables. It is NaN
             where unknown, and None in a folder of version 1.
         scenarios: each one's account, if the run had a table and has ended.
+        limits: each one's account, if they were measured.
+        excess: by how much the first 50 were exceeded at each row of the history, by their text.
     """
 
     folder: Path
@@ -60,6 +73,8 @@ class Run:
     job: dict[str, Any]
     path: Floats | None = None
     scenarios: Sequence[ScenarioTally] = ()
+    limits: Sequence[LimitTally] = ()
+    excess: Mapping[str, Floats] = field(default_factory=dict)
 
 
 def write_live(folder: Path, outcome: Outcome) -> None:
@@ -70,7 +85,7 @@ def write_live(folder: Path, outcome: Outcome) -> None:
 
 def _remove_live(folder: Path) -> None:
     with suppress(OSError):
-        for name in (RESULT, HISTORY, PATH, AGENTS, NETWORK):
+        for name in LIVE_FILES:
             (folder / LIVE / name).unlink(missing_ok=True)
         (folder / LIVE).rmdir()
 
@@ -84,6 +99,9 @@ def write_run(folder: Path, outcome: Outcome) -> None:
     steps = zip(result.history["step"].tolist(), outcome.path.tolist(), strict=True)
     names = ["step", *result.variables[: outcome.path.shape[1]]]
     _write_table(folder / PATH, names, ((step, *point) for step, point in steps))
+    if outcome.excess:
+        series = (column.tolist() for column in (result.history["step"], *outcome.excess.values()))
+        _write_table(folder / EXCESS, ["step", *outcome.excess], zip(*series, strict=True))
     accounts = enumerate(zip(result.nodes, outcome.tallies, strict=True))
     _write_table(folder / AGENTS, _AGENT_COLUMNS, ((i, n, *astuple(t)) for i, (n, t) in accounts))
     if outcome.scenarios:
@@ -95,6 +113,7 @@ def write_run(folder: Path, outcome: Outcome) -> None:
 
     record = {name: getattr(result, name) for name in _FIELDS}
     record["x_local"] = np.array(outcome.answers)
+    record["limits"] = list(map(asdict, outcome.limits))
     keep = result.status == FAILED and _usable_result(folder) is not None
     with replacing(folder / RESULT, folder / PREVIOUS_RESULT if keep else None) as file:
         file.write(_json(record))
@@ -139,6 +158,10 @@ def _json(record: Mapping[str, object]) -> bytes:
 
 
 def _strict(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_strict, value))
     if isinstance(value, np.ndarray | float):
         return np.where(
             np.isfinite(value), np.asarray(value, dtype=object), np.array(None)
@@ -229,6 +252,7 @@ def _read_run(folder: Path, home: Path) -> Run:
         columns = np.array(rows, dtype=np.float64).reshape(-1, len(header)).T
         path = folder / RESULT
         result = _result(record, dict(zip(header, columns, strict=True)))
+        limits = list(map(_limit, record.get("limits", ())))
 
         path = folder / AGENTS
         rows = _read_table(path, _AGENT_COLUMNS, _AGENT_COLUMNS_1)[1:]
@@ -236,15 +260,12 @@ def _read_run(folder: Path, home: Path) -> Run:
         if len(tallies) != result.agents:
             raise ValueError(f"it has {len(tallies)} rows for {result.agents} agents")
 
-        path, trail = folder / PATH, None
-        if record["version"] > 1:
-            header, *rows = _read_table(path)
-            # A running job may have replaced one file and not yet the other.
-            known = np.array(rows, dtype=np.float64).reshape(-1, len(header))[
-                : columns.shape[1], 1:
-            ]
-            trail = np.full((columns.shape[1], known.shape[1]), np.nan)
-            trail[: len(known)] = known
+        path = folder / PATH
+        trail = _read_series(path, columns.shape[1])[1] if record["version"] > 1 else None
+        path, excess = folder / EXCESS, {}
+        if path.exists():
+            names, series = _read_series(path, columns.shape[1])
+            excess = dict(zip(names, series.T, strict=True))
 
         path = folder / SCENARIOS
         rows = _read_table(path, _SCENARIO_COLUMNS)[1:] if path.exists() else []
@@ -261,7 +282,17 @@ def _read_run(folder: Path, home: Path) -> Run:
     job = find_job(home)
     edges = links[:, :2].astype(np.int64)
     table = read_toml(job)[0] if job else {}
-    return Run(home, result, tallies, edges, links[:, 2], table, trail, scenarios)
+    return Run(home, result, tallies, edges, links[:, 2], table, trail, scenarios, limits, excess)
+
+
+def _read_series(path: Path, count: int) -> tuple[list[str], Floats]:
+    """Return the columns after the step, for so many rows of the history."""
+    header, *rows = _read_table(path)
+    # A running job may have replaced one file and not yet the other.
+    known = np.array(rows, dtype=np.float64).reshape(-1, len(header))[:count, 1:]
+    series = np.full((count, known.shape[1]), np.nan)
+    series[: len(known)] = known
+    return [name.removeprefix("'") for name in header[1:]], series
 
 
 def _damaged(path: Path, why: object) -> InputError:
@@ -325,6 +356,16 @@ def _result(record: Mapping[str, Any], history: dict[str, Floats]) -> Result:
     for name in ("fun_stderr", "gain", "gain_stderr"):  # Version 1 has none of them.
         values[name] = None if record.get(name) is None else float(array(name))
     values["maximize"] = "maximize" in record and checked("maximize", bool)
+    values["feasible"] = None if record.get("feasible") is None else checked("feasible", bool)
+    for name in ("outputs", "outputs_stderr"):  # They are new in version 3.
+        named = checked(name, dict) if name in record else {}
+        values[name] = {key: np.array(own, np.float64).ravel() for key, own in named.items()}
+    shapes = [
+        [(key, own.shape) for key, own in values[name].items()]
+        for name in ("outputs", "outputs_stderr")
+    ]
+    if shapes[0] != shapes[1] or len({shape for _, shape in shapes[0]}) > 1:
+        raise ValueError("its outputs and their errors do not match")
     for name in ("warnings", "nodes", "variables"):
         values[name] = tuple(map(str, checked(name, list)))
     dim, agents = len(values["variables"]), values["agents"]
@@ -354,3 +395,15 @@ def _tally(
 def _scenario(name: str, weight: str, agents: str, failures: str, *values: str) -> ScenarioTally:
     measured = (float(value) if value else None for value in values)
     return ScenarioTally(name.removeprefix("'"), float(weight), agents, int(failures), *measured)
+
+
+def _limit(entry: Mapping[str, Any]) -> LimitTally:
+    numbers = ("value", "stderr", "margin", "price")
+    value, stderr, margin, price = np.array([entry[name] for name in numbers], float).tolist()
+    flags, scenarios = (
+        (bool(entry["holds"]), bool(entry["binds"])),
+        tuple(map(str, entry["scenarios"])),
+    )
+    return LimitTally(
+        str(entry["limit"]), value, stderr, margin, str(entry["scenario"]), price, *flags, scenarios
+    )

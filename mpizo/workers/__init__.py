@@ -7,7 +7,7 @@ from typing import Any
 from mpizo.errors import InputError
 from mpizo.network.startup import cores
 from mpizo.network.world import World
-from mpizo.oracle.calls import Executor, Inline
+from mpizo.oracle.executors import Executor, Inline
 from mpizo.oracle.scenarios import Deal
 from mpizo.oracle.values import External, Objective
 from mpizo.workers.mapped import Mapped

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from mpizo.errors import InputError
-from mpizo.oracle.calls import Executor, Reply, perform
+from mpizo.oracle.executors import Executor, perform
+from mpizo.oracle.replies import Reply
 from mpizo.oracle.values import Objective
 from mpizo.workers.pool import Task
 

@@ -6,7 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Self, TypeAlias
 
-from mpizo.oracle.calls import Executor, Query, Reply, perform
+from mpizo.oracle.executors import Executor, perform
+from mpizo.oracle.replies import Query, Reply
 from mpizo.oracle.values import Objective
 
 Task: TypeAlias = Sequence[Query]

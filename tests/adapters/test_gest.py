@@ -44,6 +44,21 @@ def test_results_in_any_order_and_grouping_make_the_run_of_minimize():
     generator.ingest([point | {"y": 0} for point in copies])
 
 
+def test_constraints_are_limits_and_observables_are_measured():
+    limits = {"a + b": ["LESS_THAN", 1.5], "b.2": ["BOUNDS", 0.2, 1.6], "g": ["GREATER_THAN", -9]}
+    problem = vocs(objectives={"yield": "MAXIMIZE"}, constraints=limits, observables=["seen"])
+    generator = Generator(problem, budget=100, seed=0)
+    while not generator.done:
+        for point in generator.suggest():
+            a, b = point["a"], point["b"]
+            outputs = {"yield": a + 2 * b, "a + b": a + b, "b.2": 2 * b, "g": a, "seen": a * b}
+            generator.ingest([point | outputs])
+    result = generator.result()
+    np.testing.assert_allclose(result.x, [0.7, 0.8], atol=1e-6)
+    assert result.feasible
+    assert result.outputs["seen"] == pytest.approx(0.56, abs=1e-5)
+
+
 def test_a_number_of_points_is_met_exactly_or_refused():
     with pytest.raises(ValueError, match="1 points are ready, not 4"):
         Generator(vocs(), **KERNEL).suggest(4)
@@ -105,7 +120,6 @@ def test_a_seed_that_the_vocs_declares_is_the_points_own(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"constraints": {"c": ["LESS_THAN", 0]}}, "constraints"),
         ({"objectives": {"y": "MINIMIZE", "z": "MINIMIZE"}}, "one objective"),
         ({"objectives": {"y": "EXPLORE"}}, "one objective"),
         ({"variables": {"a": {1, 2, 4}}}, "cannot vary a"),

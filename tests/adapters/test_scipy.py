@@ -56,8 +56,6 @@ def test_both_kinds_of_callback():
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
-        ({"constraints": {"type": "ineq", "fun": f}}, "constraints"),
-        ({"constraints": optimize.LinearConstraint([1, 1], 0, 1)}, "constraints"),
         ({"jac": lambda x: x}, "jac"),
         ({"hess": optimize.BFGS()}, "hess"),
         ({"options": {"maxiter": 5}}, "budget"),
@@ -66,3 +64,22 @@ def test_both_kinds_of_callback():
 def test_what_it_cannot_honour_is_refused(keywords, words):
     with pytest.raises(mpizo.InputError, match=words):
         run(**keywords)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        {"type": "ineq", "fun": lambda x, most: most - x @ x, "args": (0.5,)},
+        [
+            {"type": "eq", "fun": lambda x: [x[0] - 2 * x[1]]},
+            {"type": "ineq", "fun": lambda x: 1 - x},
+        ],
+        optimize.LinearConstraint([[1, 1], [1, -1]], [-np.inf, 0.5], [1, 2]),
+        optimize.NonlinearConstraint(lambda x: np.exp(x).sum(), 1, 4),
+    ],
+)
+def test_constraints_give_the_answer_of_slsqp(constraints):
+    best = optimize.minimize(f, [0, 0], method="SLSQP", constraints=constraints, tol=1e-12)
+    result = run({"budget": 120, "seed": 0}, constraints=constraints)
+    np.testing.assert_allclose(result.x, best.x, atol=1e-4)
+    assert "feasible: True" in repr(result)

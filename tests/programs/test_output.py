@@ -1,5 +1,7 @@
 """Finding the value by a pattern or in a file, and noticing files that queries share."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -172,3 +174,29 @@ def test_each_worker_has_a_folder(tmp_path):
         assert [command.evaluate(X + k, 1, k, lambda: False) for k in (0, 2)] == [1.5, 3.5]
     found = {path.parent.name: path.read_text() for path in tmp_path.glob("work/*/mine")}
     assert found == {"0": "1.5\n", "0-worker-2": "3.5\n"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"a": 1.5, "ok": true, "name": "x: 1d0, }", "list": [1]}',
+        'banner {\r\n  {"a":+1.5D+00,"ok":1}  \r\n\r\n',
+        '{"a": 9}\n{\n  "a": 15.e-1,\n  "inner": {\n  },\n  "ok": true\n}\n',
+    ],
+)
+def test_a_json_object_at_the_end_names_the_outputs(text):
+    assert Reader().read(text.encode(), None) == {"a": 1.5, "ok": 1}
+
+
+@pytest.mark.parametrize("spelling", ["NaN", "-nan", "inf", "null", "*****"])
+def test_an_output_with_no_finite_value_is_nan(spelling):
+    (value,) = Reader().read(b'{"a": %s}' % spelling.encode(), None).values()
+    assert math.isnan(value)
+
+
+@pytest.mark.parametrize(
+    "text", ["{'a': 1}", '{"a": 1,5}', '"a": 1}', '{"a":' * 10**4 + "}"], ids=len
+)
+def test_other_braces_are_named_as_no_json(text):
+    with pytest.raises(QueryError, match="no JSON object"):
+        Reader().read(text.encode(), None)

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -122,6 +123,32 @@ def test_a_spreadsheet_cannot_corrupt_the_run(tmp_path, edit, delimiter, encodin
     with (tmp_path / LOG).open("w", encoding=encoding, newline="") as file:
         csv.writer(file, delimiter=delimiter).writerows([header, *edit(rows)])
     assert calls_to_finish(tmp_path) == kept
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 78), st.sampled_from([0, 60]), st.booleans())
+def test_named_outputs_are_replayed_also_if_new_ones_appear(
+    tmp_path_factory, calls, every, limited
+):
+    folder, left = tmp_path_factory.mktemp("run"), iter(range(calls))
+    options = {"method": None, "checkpoint_every": every, "cost": "2 * seed"}
+    options["constraints"] = ["`a,b` <= 0.5"] * limited
+
+    def f(x, seed):
+        outputs = {"seed": F(x, seed), "a,b": x[0]} | ({"=late": 1} if x[0] > 0.3 else {})
+        return outputs if x.any() else np.nan
+
+    def killed(x, seed):
+        if next(left, None) is None:
+            raise Killed
+        return f(x, seed)
+
+    expected, seen = run(None, f, **options), Recorded(f)
+    with suppress(Killed):
+        run(folder, killed, **options)
+    assert_same(run(folder, seen, **options), expected, skip=("warnings", "message"))
+    assert len(seen.points) == max(expected.nfev - calls, 0)
+    assert list(read_log(folder, 0)["outputs"]) == ["seed", "a,b", "=late"]
 
 
 def test_another_run_s_log_is_set_aside_and_not_replayed(tmp_path):

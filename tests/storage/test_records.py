@@ -102,7 +102,7 @@ def test_a_missing_cut_or_huge_file_is_named(folder, name):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "Upgrade mpizo"),
+        ({"version": 4}, "Upgrade mpizo"),
         ({"version": "1"}, "no format version"),
         ({"x": [1]}, "x has shape"),
         ({"x": {"a": 1}}, "damaged"),

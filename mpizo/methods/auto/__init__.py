@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mpizo.domains.space import Space
+from mpizo.errors import InputError
 from mpizo.methods.auto import constants as c
 from mpizo.methods.auto.blocks import block_shape
 from mpizo.methods.base import Context, Method, Solver
+from mpizo.oracle.goal import Goal
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,24 @@ class Auto(Method):
     def _cost(self, dim: int) -> int:
         return 2 * math.prod(block_shape(dim)) + 2
 
+    def _require(self, goal: Goal, space: Space, held: int) -> None:
+        if not goal.composite:
+            return
+        from mpizo.methods.auto.composite.constants import MOST_ENTRIES, MOST_VARIABLES
+
+        if not space.boxlike:
+            raise InputError(
+                "With constraints or the worst case, domain can only be a box. Write the set as a "
+                "further limit, such as 'x[0]**2 + x[1]**2 <= 1'."
+            )
+        most = min(MOST_VARIABLES, math.isqrt(MOST_ENTRIES // (held * (1 + len(goal.limits)))))
+        if space.dim > most:
+            raise InputError(
+                f"With {len(goal.limits):,} limits and {held:,} scenarios an agent there can be "
+                f"{most} variables, not {space.dim:,}. Fix some by their bounds, merge limits, or "
+                "use more agents."
+            )
+
     def _reserve(self, dim: int, budget: int) -> int:
         wanted = max(int(c.CHECK_SHARE * budget), min(c.FEW_CHECKS, budget // c.FEW_CHECKS))
         return max(0, min(wanted, budget - self._cost(dim)))
@@ -41,6 +62,10 @@ class Auto(Method):
         return min(math.ceil(math.acosh(1 / c.EPSILON) / rate), c.MOST_ROUNDS)
 
     def _start(self, context: Context) -> Solver:
+        if context.goal is not None:
+            from mpizo.methods.auto.composite.solver import CompositeSolver
+
+            return CompositeSolver(context)
         from mpizo.methods.auto.solver import AutoSolver
 
         return AutoSolver(context)

@@ -31,12 +31,17 @@ def mix(
     state = [np.log(getattr(p, name)) if log else getattr(p, name) for p, name, log in slots]
     m, end, blocks = len(network.local), 0, []
     mixed = np.concatenate([a.reshape(m, -1) for a in (*arrays, *state)], axis=1, dtype=np.float64)
-    for first in range(0, mixed.shape[1], _LONGEST):
-        piece = mixed[:, first : first + _LONGEST]
-        piece[:] = network.mix(t, np.ascontiguousarray(piece))
+    mix_rows(network, t, mixed)
     for array in (*arrays, *state):
         start, end = end, end + array.size // m
         blocks.append(mixed[:, start:end].copy().reshape(array.shape))
     for (part, name, log), block in zip(slots, blocks[len(arrays) :], strict=True):
         setattr(part, name, np.exp(block) if log else block)
     return blocks[: len(arrays)]
+
+
+def mix_rows(network: Network, t: int, rows: Floats) -> None:
+    """Mix the agents' rows in place, in messages of a bounded length."""
+    for first in range(0, rows.shape[1], _LONGEST):
+        piece = rows[:, first : first + _LONGEST]
+        piece[:] = network.mix(t, np.ascontiguousarray(piece))

@@ -30,6 +30,7 @@ _OWN = ("noise", "check", "metric")
 
 class AutoSolver(Solver):
     advice = "f seems to fall without limit: check that it has a minimum, or set bounds."
+    measures = True
 
     def __init__(self, context: Context) -> None:
         self._context, self._blocks = context, Blocks(context.space)

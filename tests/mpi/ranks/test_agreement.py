@@ -9,6 +9,7 @@ import pytest
 
 import mpizo
 from tests.runs import (
+    LIMITS,
     PAPER,
     Checking,
     assert_same,
@@ -18,6 +19,7 @@ from tests.runs import (
     every_method,
     flaky,
     irregular,
+    site,
     stop_at,
 )
 
@@ -50,6 +52,16 @@ def test_ranks_agree_with_simulate_on_an_irregular_graph(comm, method, options):
     assert result.success
     assert len({x.tobytes() for x in comm.allgather(result.x)}) == 1
     assert_as_simulated(comm, result, fs, 1e-9, **options)
+
+
+@pytest.mark.parametrize("aggregate", ["mean", "worst"])
+def test_limits_give_the_bits_of_simulate(comm, aggregate):
+    fs = [flaky(site(agent), 0.03) for agent in range(comm.size)]
+    options = LIMITS | {"budget": 50, "seed": 5, "noise": PLAIN["noise"], "aggregate": aggregate}
+    options["constraints"] = ["load <= 2", f"mean(tilt) == {(comm.size - 1) / 2}"]
+    result = mpizo.minimize(fs[comm.rank], **options)
+    np.testing.assert_allclose(result.x, 1, atol=0.05)
+    assert_as_simulated(comm, result, fs, **options)
 
 
 @pytest.mark.parametrize("d", [7, 48], ids=["full Hessian", "diagonal"])

@@ -1,0 +1,89 @@
+"""What a final check has measured in each scenario, at the start and at the answer."""
+
+import json
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mpizo.basics.arrays import Floats
+from mpizo.basics.state import Stateful
+from mpizo.oracle.replies import Query, Reply
+
+Figure = tuple[float, float]
+"""A mean and its standard error."""
+
+
+class Measured(NamedTuple):
+    """One scenario's figures. A cost that was not measured is NaN.
+
+    Attributes:
+        outputs, limits: at the answer, each named output, and the value that each limit is on.
+    """
+
+    start: float = math.nan
+    answer: float = math.nan
+    outputs: dict[str, Figure] = {}  # noqa: RUF012 (it is never changed)
+    limits: Sequence[Figure] = ()
+
+
+class Measurements(Stateful):
+    """Collects the replies of final checks.
+
+    Args:
+        held: how many scenarios each agent of this process has.
+
+    Attributes:
+        figures: each agent's `Measured`, as JSON, since their names are known only from the run.
+        named: whether any objective has given named outputs.
+    """
+
+    per_agent, shared = ("figures",), ("named",)
+
+    def __init__(self, held: Sequence[int]) -> None:
+        self._held, self.figures = held, np.array([json.dumps([[]] * count) for count in held])
+        self.named, self._pools = False, max(held, default=0) > 1
+        self._samples: dict[tuple[int, bytes], list[tuple[Reply, list[float]]]] = {}
+
+    def add(self, query: Query, reply: Reply, limited: list[float]) -> None:
+        """Take in a reply, with the values that the limits are on."""
+        if self.named or self._pools:  # Else the method's own account says all.
+            self._samples.setdefault((query.i, query.point.tobytes()), []).append((reply, limited))
+
+    def settle(self, start: Floats, answer: Floats, penalties: Collection[float]) -> None:
+        """Keep what a final check has just measured at these points, if there was one."""
+        if self._samples:
+            each = (self._of(i, start, answer, penalties) for i in range(sum(self._held)))
+            self.figures = np.array(
+                [json.dumps([next(each) for _ in range(n)]) for n in self._held]
+            )
+        self._samples.clear()
+
+    def _of(self, i: int, start: Floats, answer: Floats, penalties: Collection[float]) -> Measured:
+        first, last = (
+            [s for s in self._samples.get((i, point.tobytes()), ()) if s[0].value not in penalties]
+            for point in (start, answer)
+        )
+        outputs: dict[str, list[float]] = {}
+        for reply, _ in last:
+            for name, value in (reply.outputs or {}).items():
+                outputs.setdefault(name, []).append(value)
+        return Measured(
+            _figure([reply.value for reply, _ in first])[0],
+            _figure([reply.value for reply, _ in last])[0],
+            {name: _figure(values) for name, values in outputs.items()},
+            [_figure(values) for values in zip(*(own for _, own in last), strict=True)],
+        )
+
+    def by_agent(self) -> list[list[Measured]]:
+        return [[Measured(*own) for own in json.loads(text)] for text in self.figures.tolist()]
+
+
+@np.errstate(all="ignore")
+def _figure(values: Sequence[float]) -> Figure:
+    if not (finite := [value for value in values if math.isfinite(value)]):
+        return math.nan, math.nan
+    away = np.array(finite) - finite[0]  # So that equal values give just that value, and no error.
+    error = away.std(ddof=1) / math.sqrt(len(away)) if len(away) > 1 else math.nan
+    return finite[0] + float(away.mean()), float(error)

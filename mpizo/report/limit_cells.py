@@ -1,0 +1,18 @@
+"""The table of limits, as the summary and the report both show it."""
+
+from mpizo.basics.numbers import measured, plain
+from mpizo.result import LimitTally
+
+LIMIT_COLUMNS = ["limit", "value", "margin", "state", "scenario", "relaxing by 1 saves"]
+
+
+def limit_cells(limit: LimitTally, sign: str, *, feasible: bool) -> list[str]:
+    """Return a row. `sign` stands before the error. A price needs all limits to hold."""
+    return [
+        limit.limit,
+        measured(limit.value, limit.stderr if limit.stderr > 0 else None, sign),
+        plain(limit.margin, 2),
+        "broken" if not limit.holds else "binds" if limit.binds else "holds",
+        limit.scenario or "-",
+        plain(limit.price, 3) if limit.binds and feasible else "-",
+    ]
