@@ -36,6 +36,12 @@ class Finish:
         """Return the best point if each function is higher than its model by `shift`."""
         return self.propose(replace(self.models, c=self.models.c + shift))
 
+    def near(self, x: Floats) -> "Finish":
+        """Return it with the distance from `x` as the cost, so that a correction stays small."""
+        g, H = self.models.g.copy(), self.models.H.copy()
+        g[:, 0], H[:, 0] = (self.base - x) / self.widths, np.eye(len(x))
+        return replace(self, models=replace(self.models, g=g, H=H))
+
 
 @dataclass(frozen=True, eq=False)
 class _Measured:
@@ -113,6 +119,8 @@ class Check(Stateful):
         if doubtful and self._left:
             earlier = self._measure(self._agreed(record.x), min(trial, self._left))
             best = earlier if earlier.beats(best) else best
+        if exact:
+            best = self._towards(finish, best, few)
         first = self._context.space.snap(self._context.space.start[None])[0]
         start = self._measure(first, few) if self._left >= few else None
         if self._left and not exact:
@@ -153,11 +161,29 @@ class Check(Stateful):
                 break
             miss = latest.values - models.at((latest.x - finish.base) / finish.widths)[0]
             miss *= (np.abs(miss) > c.DECISIVE * latest.errors) & ~functions.known
+            # A limit that holds may lie on its floor, far above what its model has for it.
+            miss *= (miss < 0) | (functions.violation(latest.values) > 0)
             margins *= np.where(quiet, c.SIGNIFICANT, 1)
-            again = self._within_known(finish, miss + margins + least)
+            margins = np.maximum(margins, c.OVERSHOOT * latest.values * (quiet & sided))
+            again = self._within_known(finish.near(latest.x), miss + margins + least)
             latest = self._measure(self._agreed(again.x), count)
             best = latest if latest.excess < best.excess else best
         return proposal, best
+
+    def _towards(self, finish: Finish, best: _Measured, spare: int) -> _Measured:
+        """With no noise, bisect the way from a feasible point to a base that is clearly cheaper."""
+        end = self._agreed(finish.base)
+        if best.excess > 1 or self._left < spare + 4 or self._functions.equality.any():
+            return best
+        cheap = self._measure(end, 2)
+        while self._left >= spare + 2 and cheap.cost < best.cost - c.NEGLIGIBLE * abs(best.cost):
+            if cheap.excess <= 1:
+                return cheap
+            middle = self._measure(
+                self._agreed(np.tile((best.x + cheap.x) / 2, (len(best.y), 1))), 2
+            )
+            best, cheap = (middle, cheap) if middle.beats(best) else (best, middle)
+        return best
 
     def _within_known(self, finish: Finish, shift: Floats) -> Proposal:
         """Like `Finish.inside`, but a limit on the variables alone is met by its own formula."""

@@ -44,6 +44,7 @@ LEAST_GAP = 1e-10  # and the least that it aims for.
 TO_BOUNDARY = 0.99  # Of the way to where a slack would vanish.
 DAMPING = 0.5  # Times the error of H, added to it so that an unsure curvature gives a short step.
 MERIT = 2.0  # A limit's weight in the merit, over its multiplier. Any above 1 is exact.
+FADE, MOST_KEPT = 0.85, 5.0  # What a step leaves of an earlier weight; and at most, over the new.
 MENDABLE = 0.5  # Of a move: the longest way back to a limit that it has broken.
 
 # The trust region and the radius
@@ -52,7 +53,7 @@ GROWTH, BACKTRACK = (
     2.5,
     0.4,
 )  # The next trust over a move that went well, and over one that did not.
-GOOD, POOR = 0.6, 0.1  # Of the foreseen gain.
+GOOD, POOR = 0.7, 0.25  # Of the foreseen gain.
 MISFIT = 0.3  # The variance of higher terms at the probes, over that of the noise.
 ROUGH = 0.2  # The weight of roughness in that noise, as it may be misfit.
 FOLLOW = 0.2  # Of the move. Narrower probes would say little about the next one.
@@ -68,6 +69,7 @@ WIDEST = 1e6  # How far a scale may grow while its variable shows no effect.
 # The answer
 MARGIN = 1.645  # The model's standard errors inside a limit, which then holds 19 times in 20.
 EXACT_MARGIN = 0.03  # Of that, for the first try with no noise. Each correction triples it.
+OVERSHOOT = 0.2  # Of a violation, by which a correction goes further, in case of a kink.
 LAST_TRUST = 1e-4  # The least for the last step: far above the tolerance.
 TOLERANCE = 1e-7  # A limit counts as met within a move of so many units.
 NEGLIGIBLE = 1e-6  # Of the cost: an earlier point must be cheaper by more to displace the last.

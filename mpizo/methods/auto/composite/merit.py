@@ -45,7 +45,9 @@ class Merit(Stateful):
         weights = np.maximum(
             c.MERIT * np.abs(proposal.forces), np.sqrt(np.abs(squares[:, None]) + 1)
         )
-        self.penalties = weights * proposal.spans[:, :1] / proposal.spans * proposal.heeded
+        needed = weights * proposal.spans[:, :1] / proposal.spans * proposal.heeded
+        # Weights that fell as fast as the multipliers can would let the run go round in circles.
+        self.penalties = np.clip(c.FADE * self.penalties, needed, c.MOST_KEPT * needed)
         self.level, self.spans = np.minimum(here, there), proposal.spans
 
     def gain(self, before: Floats, after: Floats, variances: Floats) -> tuple[Floats, Floats]:

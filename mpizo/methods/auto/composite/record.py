@@ -14,7 +14,7 @@ class Record(Stateful):
         x, cost: that point, and its cost, which is infinite until there is one.
         first: the cost at the start.
         pace: the sum of the last few clear gains among such points.
-        moving: whether that, with the gain that is foreseen, matters beside the change since the start.
+        moving: whether that, with the gain that is foreseen, matters beside all that has changed.
         left: how much may remain to be gained.
     """
 

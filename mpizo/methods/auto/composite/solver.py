@@ -32,7 +32,7 @@ class CompositeSolver(Solver):
 
     Attributes:
         base, centre: the last point that was accepted, and that of the present design.
-        values, variances: each function's at the base.
+        values, variances, noise: each function's model at the base, and one query's variance.
         hoped: the gain in merit that was foreseen for the centre; NaN once that has been judged.
         age: the steps since the merit last changed by much more than its error.
         exact: whether no output of any agent has noise.
@@ -44,6 +44,7 @@ class CompositeSolver(Solver):
         "centre",
         "values",
         "variances",
+        "noise",
         "hoped",
         "age",
         "exact",
@@ -60,7 +61,7 @@ class CompositeSolver(Solver):
         self._functions = functions = Functions(context)
         self._stepper = Stepper(space, functions, averages)
         self.base, self.centre = np.tile(space.snap(space.start[None]), (2, m, 1))
-        self.values, self.variances = np.zeros((2, *functions.weights.shape))
+        self.values, self.variances, self.noise = np.zeros((3, *functions.weights.shape))
         self.hoped, self.stderr = np.full(m, np.nan), np.full(self.base.shape, np.inf)
         self.age, self.exact, self.solves = np.zeros(m), np.zeros(m, bool), np.zeros(m, int)
         self.samples = Samples(m, space.dim, len(functions.term))
@@ -96,8 +97,10 @@ class CompositeSolver(Solver):
         self.base = np.where(self._rejected[:, None], self.base, self.centre)
         self._fitted = self.models.fit(self.base, self._widths, self._rejected)
         self.values, self.variances = self._fitted.c, self._fitted.variance(0 * self.base)
+        self.noise = self._fitted.noise
         clearly = self._functions.violation(self.values) > c.SIGNIFICANT * np.sqrt(self.variances)
-        self._lost = self._breaks(clearly & ~self._fitted.varies())
+        self._blind = clearly & ~self._fitted.varies()
+        self._lost = self._breaks(self._blind)
 
     def _breaks(self, marked: Bools) -> Bools:
         """Tell whether any limit of any agent is `marked`."""
@@ -113,7 +116,9 @@ class CompositeSolver(Solver):
         worse = functions.violation(models.c) - functions.violation(self.values)
         slopes = total(np.abs(models.g / self._widths[:, None]) * self.region.scale[:, None])
         allowed = np.minimum(c.MENDABLE * slopes * self.region.stride(move), self.merit.spans)
-        astray = self._breaks(worse > allowed + c.SIGNIFICANT * np.sqrt(variances))
+        # A fit that such a move has upset would excuse it with its own large errors.
+        doubts = np.minimum(variances, 2 * self.variances + self.noise)
+        astray = self._breaks(worse > allowed + c.SIGNIFICANT * np.sqrt(doubts))
         moved = ~np.isnan(self.hoped)
         rejected: Bools = moved & (failed | astray | ~(gain >= -c.DECISIVE * error))
         self.region.judge(move, self.hoped, gain, error, rejected)
@@ -124,7 +129,7 @@ class CompositeSolver(Solver):
     def _propose(self, models: Quadratics) -> Proposal:
         reach = self.region.reach(self.base, self._rejected)
         return self._stepper.propose(
-            models, self.base, self._widths, reach, self.merit.multipliers, self._lost
+            models, self.base, self._widths, reach, self.merit.multipliers, self._blind, self._lost
         )
 
     @np.errstate(all="ignore")
@@ -141,27 +146,36 @@ class CompositeSolver(Solver):
         # A design is repeated for longer as the run settles, so that a fit holds most queries.
         anew = self._rejected | self.exact | (hoped > c.FORGET * error)
         anew |= self.probes.steps >= c.REPEATS * self.age
-        x, moving, weights = self._or_away(proposal.x), anew & ~self._stranded, merit.lagrangian
-        region.rescale(models, weights, x, self._lost, moving)
+        x, jumps = self._way_out(proposal.x)
+        moving, weights = anew & ~jumps, merit.lagrangian
         move, counts = x - self.base, 1 + c.REPEATS * self.age / 2
+        region.rescale(models, weights, x, self._lost, moving)
         self.models.rescale(
             region.adapt(
                 models, weights, merit.multipliers, move, counts, self._blocked, self._lost, moving
             )
         )
-        self.centre = np.where((anew | self._stranded)[:, None], x, self.centre)
+        self.centre = np.where((anew | jumps)[:, None], x, self.centre)
         self.hoped = np.where(moving, np.nan_to_num(hoped), np.nan)
-        self.probes.steps = self.probes.steps * ~(anew | self._stranded)
+        self.probes.steps = self.probes.steps * ~(anew | jumps)
         self.solves = self.solves + ~self._stranded
         return np.asarray(self._x - x)
 
-    def _or_away(self, x: Floats) -> Floats:
-        """If objectives fail at the start and around it, head for where they have worked."""
+    def _way_out(self, x: Floats) -> tuple[Floats, Bools]:
+        """Return where to go on, and whether that is a jump which the models have no say in.
+
+        If objectives fail at the start and around it, that is where they have worked. If a broken
+        limit shows no slope, it is the best point that kept the limits.
+        """
         working = self._context.oracle.working
         knows = (self.probes.failed & ~np.isnan(working[:, 0]))[:, None]
         ways, count = self._averages.mean(np.where(knows, working - self.base, 0), knows)
         way = ways / np.maximum(count, 0.5 / self._averages.agents)
-        return np.where(self._stranded[:, None], self.base + way, x)
+        back = self._lost & np.isfinite(self.record.cost)
+        x = np.where(back[:, None], self.record.x, x)
+        self.region.trust = np.where(back[:, None], self.region.radius, self.region.trust)
+        self.record.cost = np.where(back, np.inf, self.record.cost)  # It must prove itself again.
+        return np.where(self._stranded[:, None], self.base + way, x), self._stranded | back
 
     def _take_stock(self, proposal: Proposal, hoped: Floats, error: Floats) -> None:
         """Offer the base to the record. Exact values need no model for that."""

@@ -48,11 +48,13 @@ class Stepper:
         widths: Floats,
         reach: Floats,
         earlier: Floats,
+        blind: Bools,
         lost: Bools,
     ) -> Proposal:
         """Return the best point within `reach` of `base`, given the `earlier` multipliers.
 
-        Agents that are `lost` see no way back to a broken limit, and must not follow the cost on.
+        A `blind` limit is broken and shows no slope. While any agent has one, all are `lost`, and
+        must not follow the cost on.
         """
         space, functions, d = self._space, self._functions, base.shape[1]
         ends = space.floor, space.ceiling
@@ -62,6 +64,7 @@ class Stepper:
             problem, spans, room = self._with_level(problem, spans, earlier)
             lower, upper = np.hstack([lower, -room]), np.hstack([upper, room])
         heeded = problem.weights > 0
+        problem.weights[blind & ~functions.levelled] = 0
         problem = self._normalised(problem, spans, d)
         problem = self._with_prior(problem, doubt / spans**2, earlier * spans / spans[:, :1])
         problem.g[lost, 0] *= functions.worst
