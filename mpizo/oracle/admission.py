@@ -19,8 +19,6 @@ class Admission:
     def admit(self, batch: Batch, points: Floats, agents: slice, pairs: slice) -> Floats:
         """Return the points as the objective gets them. Only rounding error is clipped here."""
         space = self._space
-        if space.plain:
-            return points
         if space.bounded:
             whole = points.shape == self._lower.shape
             np.maximum(points, self._lower if whole else space.lower, out=points)

@@ -36,8 +36,11 @@ class Calls:
         outputs: reads the replies; None if the executor's have been read already.
 
     Attributes:
+        works_ahead: whether it pays to call `begin` and `retry` before `fill`.
         halted: when set, no further call is made.
         seconds: the time of the calls that have been taken. The gateway resets it.
+        alarm, loud: the size from which the gateway must look at a value, and whether one that
+            `fill` has written may be so large. The gateway resets that too.
     """
 
     def __init__(
@@ -45,15 +48,12 @@ class Calls:
     ) -> None:
         self._executor, self._log, self._vectorized = executor, log, vectorized
         self._outputs, self.width = outputs, executor.width
+        self.works_ahead = vectorized or self.width > 1
         self._ready: dict[tuple[int, int, int], Reply] = {}
         self._waiting: dict[int, list[Query]] = {}
         self._proven: set[int] = set()
-        self.halted, self.seconds = False, 0.0
+        self.halted, self.seconds, self.alarm, self.loud = False, 0.0, 0.0, False
         self.abandoned: Callable[[], bool] = lambda: self.halted
-
-    def works_ahead(self, batch: Batch) -> bool:
-        """Tell whether it pays to call `begin` and `retry` before `fill`."""
-        return self._vectorized or self.width > 1
 
     def fill(
         self, batch: Batch, request: Request, rows: Floats, silent: Container[int]
@@ -63,6 +63,7 @@ class Calls:
         Yield the place of each query that failed with its reply, and None for one that was not
         made, since the run is halted or the agent `silent`.
         """
+        self.loud = True
         for query in first_tries(batch, request):
             if (self.halted or query.i in silent) and query[:3] not in self._ready:
                 yield query.k, None

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Container, Iterator, Sequence
-from itertools import islice
 from math import fabs
 from time import perf_counter
 from typing import Any
@@ -17,6 +16,8 @@ from mpizo.oracle.outputs import Outputs
 from mpizo.oracle.replies import Query, Reply, as_replies
 from mpizo.oracle.values import LARGEST, Objective, QueryError
 
+_NOT_MADE = object()
+
 
 class Direct(Calls):
     """Writes the values of a step's first tries straight into their rows.
@@ -26,67 +27,63 @@ class Direct(Calls):
 
     def __init__(self, objectives: Sequence[Objective], vectorized: bool, outputs: Outputs) -> None:
         super().__init__(Inline(objectives, vectorized), None, vectorized, outputs)
-        self._objectives, self._read = objectives, outputs.read
-
-    def works_ahead(self, batch: Batch) -> bool:
-        return self._vectorized and batch.final
+        self._objectives, self._read, self.works_ahead = objectives, outputs.read, False
+        self._fill = self._at_once if vectorized else self._in_turn
 
     def fill(
         self, batch: Batch, request: Request, rows: Floats, silent: Container[int]
     ) -> Iterator[tuple[int, Reply | None]]:
         if batch.final or self.halted or request[0] in silent:
             return super().fill(batch, request, rows, silent)
-        return (self._at_once if self._vectorized else self._in_turn)(batch, request, rows, silent)
+        return self._fill(batch, request, rows, silent)
 
     def _in_turn(
         self, batch: Batch, request: Request, rows: Floats, silent: Container[int]
     ) -> Iterator[tuple[int, Reply | None]]:
         (i, first, points), kind = request, np.float64
-        f, k, start = self._objectives[i], first, perf_counter()
+        f, alarm, start = self._objectives[i], self.alarm, perf_counter()
         cells: Any = rows[i, :, 0].data
+        places = iter(range(first, first + len(points)))
         if batch.seeds is not None:
-            seeded, seeds = f, iter(batch.seeds[i, k:].tolist())
+            seeded, seeds = f, iter(batch.seeds[i, first:].tolist())
 
             def f(point: Floats) -> Any:
                 return seeded(point, next(seeds))
 
-        # With a count, the loop ends without the IndexError that ends an array's own iteration.
-        for point in islice(points, len(points)):
-            if self.halted:
-                break
+        # The places run out first, which spares the IndexError that ends an array's iteration.
+        for k, point in zip(places, points):  # noqa: B905 (the keyword would cost a microsecond)
             try:
-                value = f(point)
+                value = _NOT_MADE if self.halted else f(point)
             except QueryError as error:
-                reply = Reply(math.nan, 0, error)
+                value = error
             except Exception:
                 if not self.halted:  # The signal that stops us may have killed its children too.
                     raise
-                break
+                value = _NOT_MADE
+            if (type(value) is kind or type(value) is float) and fabs(value) < alarm:
+                cells[k] = value
+            elif value is _NOT_MADE:
+                yield k, None
+            elif (reply := self._reply(Query(i, k, 0, batch.t, point, None), value)).works:
+                cells[k] = reply.value
             else:
-                if (type(value) is kind or type(value) is float) and fabs(value) < LARGEST:
-                    cells[k] = value
-                    k += 1
-                    continue
-                (reply,) = as_replies(value, 1, False, 0)
-            reply, k = self._read(Query(i, k, 0, batch.t, point, None), reply), k + 1
-            if reply.works:
-                rows[i, k - 1] = reply.value
-                continue
-            self.seconds += perf_counter() - start
-            yield k - 1, reply
-            start = perf_counter()
-            if i in silent:
-                break
+                self.seconds += perf_counter() - start
+                yield k, reply
+                start = perf_counter()
+                yield from ((later, None) for later in (places if i in silent else ()))
         self.seconds += perf_counter() - start
-        while k < first + len(points):
-            yield k, None
-            k += 1
+
+    def _reply(self, query: Query, value: Any) -> Reply:
+        self.loud = True
+        if isinstance(value, QueryError):
+            return Reply(math.nan, 0, value)
+        return self._read(query, as_replies(value, 1, False, 0)[0])
 
     def _at_once(
         self, batch: Batch, request: Request, rows: Floats, silent: Container[int]
     ) -> Iterator[tuple[int, Reply | None]]:
         (i, first, points), start = request, perf_counter()
-        places = slice(first, first + len(points))
+        places, self.loud = slice(first, first + len(points)), True
         seeds = [] if batch.seeds is None else [batch.seeds[i, places].copy()]
         returned = self._objectives[i](points, *seeds)
         self.seconds += perf_counter() - start

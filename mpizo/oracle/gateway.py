@@ -81,6 +81,8 @@ class Oracle(Stateful):
         self.calls, self.checks = np.zeros((2, m), int)
         self.seconds = np.zeros(m)
         self.losses = Losses(agents, space, terms, self._attempt, self._give_up)
+        self._adjusts = terms.maximize or terms.shares is not None or terms.noise is not None
+        self._silent = self.losses.recovery.silent
         self._allowance: int | None = None
         self._check_length = self.promised = 0
         self.fault, self.patchy = "", False
@@ -174,18 +176,24 @@ class Oracle(Stateful):
                 of one agent's batch that have the same label share a seed.
         """
         batch = self._open(t, x, probes, count, groups)
-        self.patchy, self.penalised = False, None
+        calls, self.patchy, self.penalised = self._calls, False, None
+        calls.alarm, calls.loud = self.losses.penalties.least_alarm, False
         rows = np.empty((len(x), batch.length, self._width))
         if batch.counts is not None:
             rows.fill(math.nan)
         chunks = cut(len(x), batch.length, len(self._space.names)) if batch.final else self._chunks
         for agents, pairs in chunks:
+            if batch.counts is not None and batch.counts[agents].max() <= 2 * pairs.start:
+                continue
             requests = self._requests(batch, agents, pairs)
-            if self._calls.works_ahead(batch):
+            if calls.works_ahead or (batch.final and self._terms.vectorized):
                 self._work_ahead(batch, requests)
             for request in requests:
-                self._fill(batch, request, rows)
-        if batch.length:
+                for k, failure in calls.fill(batch, request, rows, self._silent):
+                    self._recover(batch, request[0], k, failure, rows)
+                self.seconds[request[0]] += calls.seconds
+                calls.seconds = 0.0
+        if (calls.loud or self._adjusts or count is not None or is_sampled(t)) and batch.length:
             self._finish(batch, rows)
         return rows
 
@@ -224,23 +232,26 @@ class Oracle(Stateful):
 
     def _requests(self, batch: Batch, agents: slice, pairs: slice) -> list[Request]:
         """Return each agent's points in one chunk, and charge it for all at its first chunk."""
-        first, requests = 2 * pairs.start, []
-        if batch.counts is not None and batch.counts[agents].max() <= first:
-            return []
-        points = self._admission.admit(batch, batch.probes(agents, pairs), agents, pairs)
+        first, requests, points = 2 * pairs.start, [], batch.probes(agents, pairs)
+        if not self._space.plain:
+            points = self._admission.admit(batch, points, agents, pairs)
         if not (math.isfinite(np.vdot(points, points)) or np.isfinite(points).all()):
             self.fail(
                 f"The probes of step {batch.t} went beyond all finite numbers, so the run ended "
                 "before them. Check that the objective has a minimum, or set bounds."
             )
         for i in range(agents.start, agents.stop):
-            if (size := batch.size(i)) > first:
-                self.calls[i] += size * (first == 0)
-                requests.append((i, first, points[i - agents.start, : size - first]))
+            own, size = points[i - agents.start], batch.length
+            if batch.counts is not None:
+                own, size = own[: max(batch.size(i) - first, 0)], batch.size(i)
+            if first == 0:
+                self.calls[i] += size
+            if size > first:
+                requests.append((i, first, own))
         return requests
 
     def _work_ahead(self, batch: Batch, requests: list[Request]) -> None:
-        silent, retries = self.losses.recovery.silent, self._terms.retries
+        silent, retries = self._silent, self._terms.retries
         queries = [first_tries(batch, own) for own in requests if own[0] not in silent]
         self._calls.begin(queries, first_step=batch.number == 0)
         self._calls.retry(
@@ -250,16 +261,13 @@ class Oracle(Stateful):
             lambda query: self._again(batch, query.i, query.k, query.attempt + 1, query.point),
         )
 
-    def _fill(self, batch: Batch, request: Request, rows: Floats) -> None:
-        """Fill in one agent's rows, and have each query that fails tried again."""
-        i, calls = request[0], self._calls
-        for k, failure in calls.fill(batch, request, rows, self.losses.recovery.silent):
-            reply = LOST if failure is None else self.losses.recover(batch, i, k, failure)
-            rows[i, k] = (reply.value, *reply.terms) if reply.terms else reply.value
-            self.calls[i] -= failure is None
-            self.patchy = self.patchy or math.isnan(reply.value)
-        self.seconds[i] += calls.seconds
-        calls.seconds = 0.0
+    def _recover(self, batch: Batch, i: int, k: int, failure: Reply | None, rows: Floats) -> None:
+        """Have a query that failed tried again, or take back the charge for one not made."""
+        reply = LOST if failure is None else self.losses.recover(batch, i, k, failure)
+        rows[i, k] = (reply.value, *reply.terms) if reply.terms else reply.value
+        self.calls[i] -= failure is None
+        self._calls.loud = True  # A retry may have given a penalty.
+        self.patchy = self.patchy or math.isnan(reply.value)
 
     def _finish(self, batch: Batch, rows: Floats) -> None:
         """Give the costs the sign that methods minimise, take out penalties, and add any noise."""
@@ -267,9 +275,12 @@ class Oracle(Stateful):
         if terms.maximize:
             values *= -1
             rows[..., 1 :: terms.layout[1]] *= -1
-        sizes = np.abs(values if batch.counts is None else np.nan_to_num(values))
-        look = is_sampled(batch.t)
-        if look or self.patchy or sizes.item(sizes.argmax()) > self.losses.penalties.least_alarm:
+        calls, look = self._calls, is_sampled(batch.t)
+        if (
+            look
+            or self.patchy
+            or (calls.loud and np.fmax.reduce(np.abs(values), None) > calls.alarm)
+        ):
             self.penalised = self.losses.screen(batch, values, look)
             if self.penalised is not None:
                 self.patchy, rows[self.penalised] = True, math.nan

@@ -58,7 +58,7 @@ class Penalties(Stateful):
         self.restored()
 
     def restored(self) -> None:
-        self.least_alarm = float(self.alarm.min())
+        self.least_alarm = min(float(self.alarm.min()), LARGEST)
 
     def note_huge(self, i: int, value: float) -> bool:
         """Take note of a value too large to work with. Return whether it can be a penalty."""

@@ -49,6 +49,8 @@ LOST = Reply(math.nan, 0)
 
 def as_replies(returned: Any, count: int, vectorized: bool, seconds: float) -> list[Reply]:
     """Return what the objective gave for `count` points, in so many `seconds` for each."""
+    if isinstance(returned, float) and not vectorized:
+        return [Reply(float(returned), seconds)]
     if isinstance(returned, Mapping):
         return [Reply(math.nan, seconds, None, o) for o in as_outputs(returned, count, vectorized)]
     listed = vectorized and isinstance(returned, list | tuple) and len(returned) == count
