@@ -65,9 +65,7 @@ def try_out(
     workers = start_workers(
         objectives, settings.workers, settings.timeout, settings.vectorized, world, plan.deal
     )
-    rows = [row for _, row in plan.held(world.local)]
-    columns = [plan.deal.columns[row] for row in rows] if plan.deal and plan.deal.columns else []
-    outputs = Outputs(session.goal, columns)
+    outputs = Outputs(session.goal, plan.deal.columns_of(world.local) if plan.deal else [])
     with workers as (executor, notes):
         call = partial(_reply, executor, outputs, stop)
         for i, (f, (agent, row)) in enumerate(zip(objectives, plan.held(world.local), strict=True)):

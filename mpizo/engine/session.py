@@ -248,9 +248,9 @@ class Session:
 
     def _outputs(self) -> tuple[Outputs, Measurements]:
         deal, local = self._checked.settings.deal, self._world.local
-        measurements = Measurements([len(deal.hands[agent]) if deal else 1 for agent in local])
-        rows = [row for _, row in deal.held(local)] if deal and deal.columns else []
-        columns = [deal.columns[row] for row in rows] if deal else []
+        held = [len(deal.hands[agent]) if deal else 1 for agent in local]
+        measurements = Measurements(held, deal is not None and deal.pools)
+        columns = deal.columns_of(local) if deal else []
         return Outputs(self._checked.goal, columns, measurements), measurements
 
     def _calls(

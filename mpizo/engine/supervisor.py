@@ -244,7 +244,9 @@ class Supervisor(Stateful):
         self._fallback = before, self.history.bookmark()
         self._abandon_step()
         with oracle.checking(self.t, count):
-            self._solver.verify(self.t, self.x, count - (spare := min(count, self._measuring)))
+            spare = min(count, self._measuring)
+            if self._solver.verifies():
+                self._solver.verify(self.t, self.x, count - spare)
             if spare:
                 self._measure(spare)
         self._fallback = None

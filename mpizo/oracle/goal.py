@@ -140,8 +140,7 @@ def listed(constraints: Any) -> list[Any]:
     """Return the setting `constraints` as a list, also where it is one or none."""
     if constraints is None:
         return []
-    alone = isinstance(constraints, str | Mapping) or not isinstance(constraints, Iterable)
-    return [constraints] if alone else list(constraints)
+    return list(constraints) if isinstance(constraints, list | tuple) else [constraints]
 
 
 def _places(formulas: Sequence[Formula], names: Sequence[str]) -> dict[str, int]:

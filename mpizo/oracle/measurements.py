@@ -33,6 +33,7 @@ class Measurements(Stateful):
 
     Args:
         held: how many scenarios each agent of this process has.
+        pools: whether any agent, here or elsewhere, has several.
 
     Attributes:
         figures: each agent's `Measured`, as JSON, since their names are known only from the run.
@@ -41,9 +42,9 @@ class Measurements(Stateful):
 
     per_agent, shared = ("figures",), ("named",)
 
-    def __init__(self, held: Sequence[int]) -> None:
+    def __init__(self, held: Sequence[int], pools: bool = False) -> None:
         self._held, self.figures = held, np.array([json.dumps([[]] * count) for count in held])
-        self.named, self._pools = False, max(held, default=0) > 1
+        self.named, self._pools = False, pools
         self._samples: dict[tuple[int, bytes], list[tuple[Reply, list[float]]]] = {}
 
     def add(self, query: Query, reply: Reply, limited: list[float]) -> None:

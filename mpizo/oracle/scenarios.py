@@ -75,6 +75,10 @@ class Deal:
                     "number there. Write one like 2.5 or 4.7e3."
                 )
 
+    def columns_of(self, agents: range) -> list[Mapping[str, float]]:
+        """Return the `columns` of each objective that these agents hold, if there are any."""
+        return [self.columns[row] for _, row in self.held(agents)] if self.columns else []
+
     def held(self, agents: range) -> list[tuple[int, int]]:
         """Return an agent and a row for each objective of the process that has these agents."""
         return [(agent, row) for agent in agents for row in self.hands[agent]]
