@@ -9,7 +9,7 @@ import numpy as np
 from mpizo.basics.numbers import measured, plain, whole_margin
 from mpizo.cli.plan import Plan
 from mpizo.graphs.graphs import plural
-from mpizo.report.limit_cells import LIMIT_COLUMNS, limit_cells
+from mpizo.report.limit_cells import LIMIT_COLUMNS, broke_limits, limit_cells
 from mpizo.result import FAILED, STOPPED, LimitTally, Outcome, Result, ScenarioTally
 from mpizo.storage.records import ANSWER, SCENARIOS
 
@@ -47,6 +47,7 @@ def summarise(
     if result.gain is not None:
         error = None if exact else result.gain_stderr
         facts["gain"] = f"{measured(result.gain, error, '+-')} over the start"
+        facts["gain"] += ", which broke a limit" * broke_limits(outcome.excess)
     if result.nit and "error" in result.history:
         facts["true error"] = f"{result.history['error'][-1]:.3g}"
     if plan.problem is not None:

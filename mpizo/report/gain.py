@@ -6,6 +6,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.basics.numbers import measured
+from mpizo.report.limit_cells import broke_limits
 from mpizo.report.markup import MISSING, MOST_ROWS, Html, join, long_table, note, number, row, tag
 from mpizo.result import FAILED, RUNNING, Result
 from mpizo.storage.queries import read_log
@@ -15,8 +16,9 @@ _MOST_LOGGED_CELLS = 5_000_000
 _CLEAR = 2  # Standard errors by which a gain stands out from the noise.
 
 
-def gain(result: Result) -> Html:
+def gain(run: Run) -> Html:
     """Return the value at the start and at the answer, and what their difference means."""
+    result = run.result
     values = result.history["fun"][np.isfinite(result.history["fun"])]
     if result.status == FAILED or not math.isfinite(result.fun):
         return Html()
@@ -38,9 +40,16 @@ def gain(result: Result) -> Html:
     }
     clear = result.gain > _CLEAR * (result.gain_stderr or 0)
     verdict = "" if clear else "The gain does not stand out from the noise. "
+    if not clear and broke_limits(run.excess):
+        verdict = "The start broke a limit, so the answer may have to cost more. "
+    over = (
+        "in the worst scenario"
+        if run.job.get("aggregate") == "worst"
+        else "as the mean over the agents"
+    )
     aim = "higher" if result.maximize else "lower"
     meaning = (
-        f"Measured at both points, as the mean over the agents; {aim} is better. "
+        f"Measured at both points, {over}; {aim} is better. "
         "\N{PLUS-MINUS SIGN} is one standard error."
     )
     return join([tiles(figures, "lead"), note(tag("b", verdict) if verdict else "", meaning)])

@@ -1,5 +1,8 @@
-"""The table of limits, as the summary and the report both show it."""
+"""What the summary and the report both say of the limits."""
 
+from collections.abc import Mapping
+
+from mpizo.basics.arrays import Floats
 from mpizo.basics.numbers import measured, plain
 from mpizo.result import LimitTally
 
@@ -16,3 +19,8 @@ def limit_cells(limit: LimitTally, sign: str, *, feasible: bool) -> list[str]:
         limit.scenario or "-",
         plain(limit.price, 3) if limit.binds and feasible else "-",
     ]
+
+
+def broke_limits(excess: Mapping[str, Floats]) -> bool:
+    """Tell from the limits' history whether the start broke one."""
+    return any((own[:1] > 0).any() for own in excess.values())

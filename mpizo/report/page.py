@@ -66,7 +66,7 @@ def _single(entry: Entry) -> Html:
     if (run := entry.run) is not None:
         counts = {k: v for k, v in facts(run.result).items() if k not in ("value", "gain")}
         parts += [
-            section("Gain over the start", gain(run.result)),
+            section("Gain over the start", gain(run)),
             section(_HEADINGS.get(entry.state, "Answer so far"), answer(entry, run)),
             section("Limits", limits(run)),
             section("Outputs at the answer", outputs(run)),

@@ -11,6 +11,7 @@ from mpizo.report import write_report
 from mpizo.storage.queries import read_log
 from mpizo.storage.records import read_run
 from tests.cli.support import finished, refused, result
+from tests.mpi import launch
 
 FORMATS = Path(__file__).parents[1] / "formats"
 STORMS = "storm,rain,allowed,share,note\nlight,1,1,3,a\n=heavy,8,2,1,b\nlong,3,2,0.5,c\n"
@@ -57,6 +58,7 @@ def test_a_limit_holds_in_every_scenario_on_any_number_of_agents(mpizo, agents):
     assert (binding["scenario"], binding["price"]) == ("=heavy", pytest.approx(2, rel=0.01))
     assert (slack["binds"], slack["margin"]) == (False, pytest.approx(5, abs=0.02))
     (line,) = (line.split() for line in printed.splitlines() if "peak <= allowed" in line)
+    assert "-1 over the start, which broke a limit" in printed
     assert line[-3:] == ["binds", "=heavy", "2"]
 
 
@@ -138,6 +140,18 @@ def test_limits_that_cannot_be_met_end_with_status_1_and_show_in_the_report(mpiz
     assert "<td>broken</td>" in page
     rows = list(csv.reader(Path("run/queries/agent-1.csv").read_text().splitlines()))
     assert rows[0][-3:] == ["scenario", "peak", "value (output)"]
+
+
+def test_ranks_that_hold_unlike_numbers_of_scenarios_give_the_run_of_simulate(mpizo):
+    job()
+    finished(mpizo("run job.toml --simulate 2 --out one"))
+    finished(
+        launch.run(
+            2, "-m", "mpizo.run", Path("job.toml").absolute(), "--out", Path("two").absolute()
+        )
+    )
+    assert result("two") == result("one")
+    assert Path("two/by-scenario.csv").read_text() == Path("one/by-scenario.csv").read_text()
 
 
 def test_the_samples_of_a_run_with_limits(mpizo):

@@ -16,12 +16,13 @@ KNOWN = Path(__file__).with_name("known.json")
 
 # Hock and Schittkowski's, with up to 10 variables. Those with odd numbers serve tuning.
 _HS = [6, 7, 10, 11, 12, 14, 15, 18, 19, 21, 22, 23, 24, 26, 27, 28, 29, 30, 31, 32, 34, 35, 36]
-_HS += [37, 39, 40, 42, 43, 46, 47, 48, 60, 61, 63, 64, 65, 66, 71, 72, 73, 74, 75, 76, 77, 78]
-_HS += [79, 80, 81, 83, 86, 93, 100, 104, 106, 107, 113]
+_HS += [37, 39, 40, 42, 43, 44, 46, 47, 48, 56, 60, 61, 62, 63, 65, 66, 71, 73, 74, 75, 76, 77]
+_HS += [78, 79, 80, 81, 83, 86, 93, 100, 104, 106, 107, 113]
 TUNING = [f"HS{k}" for k in _HS if k % 2]
 TUNING += ["BT11", "CB2", "MADSEN", "TWOBARS", "bbob-f2-d5", "bbob-f14-d3", "bbob-f21-d5"]
+TUNING += ["HS64", "HS72", "CANTILVR"]  # They have poles at their bounds.
 UNSEEN = [f"HS{k}" for k in _HS if k % 2 == 0]
-UNSEEN += ["CANTILVR", "ZECEVIC4", "bbob-f3-d3", "bbob-f8-d5", "bbob-f15-d2", "bbob-f38-d5"]
+UNSEEN += ["SVANBERG", "ZECEVIC4", "bbob-f3-d3", "bbob-f8-d5", "bbob-f15-d2", "bbob-f38-d5"]
 
 
 def _cutest(name):

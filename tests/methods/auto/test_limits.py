@@ -199,12 +199,28 @@ def test_failed_queries(spoil):
 
 
 @pytest.mark.parametrize("budget", [6, 7, 8, 12, 20, 31])
-def test_a_tiny_budget_is_kept_and_never_passes_for_a_sure_answer(budget):
+def test_a_tiny_budget_is_kept_and_a_poor_answer_is_not_passed_off_as_good(budget):
     seen = Recorded(site(0))
     result = solve([seen], budget=budget)
     assert len(seen.points) <= budget
-    assert result.warnings or not result.success
+    assert result.warnings or not result.success or np.abs(result.x - 1).max() < 1e-3
     assert not result.success or result.x @ result.x <= 2
+
+
+def test_it_says_when_the_noise_hides_any_gain_over_a_feasible_start():
+    def f(x):
+        return {"cost": 1e-3 * x.sum(), "load": x @ x - 9}
+
+    assert "No gain" in solve([f], sigma=0.5, x0=[1, 1], budget=100).message
+
+
+def test_a_limit_that_saturates_does_not_let_the_cost_run_away():
+    def f(x):
+        return {"cost": x[0], "load": 4 * scipy.stats.norm(10, 0.5).sf(x[0])}
+
+    assert solve([f], sigma=0.05, x0=[16], budget=200).x[0] == pytest.approx(10, abs=0.05)
+    stuck = solve([f], x0=[1], bounds=(-1e3, 2), budget=100)
+    assert (stuck.feasible, stuck.x[0] > 0) == (False, True)
 
 
 def test_tol_ends_the_run():

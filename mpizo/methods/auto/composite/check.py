@@ -22,25 +22,26 @@ from mpizo.methods.base import Answer, Context, Standing
 
 @dataclass(frozen=True, eq=False)
 class Finish:
-    """The last models, around the `base`, and what turns them into a point and its errors."""
+    """The last models around the `base`, their multipliers, and what makes a point of them."""
 
     models: Quadratics
+    multipliers: Floats
     base: Floats
     widths: Floats
     scale: Floats
-    propose: Callable[[Quadratics], Proposal]
+    propose: Callable[[Quadratics, Floats], Proposal]
     stderr: Callable[[Quadratics, Proposal, Floats, Floats], Floats]
 
     @np.errstate(all="ignore")
     def inside(self, shift: Floats) -> Proposal:
         """Return the best point if each function is higher than its model by `shift`."""
-        return self.propose(replace(self.models, c=self.models.c + shift))
+        return self.propose(replace(self.models, c=self.models.c + shift), self.multipliers)
 
     def near(self, x: Floats) -> "Finish":
         """Return it with the distance from `x` as the cost, so that a correction stays small."""
         g, H = self.models.g.copy(), self.models.H.copy()
         g[:, 0], H[:, 0] = (self.base - x) / self.widths, np.eye(len(x))
-        return replace(self, models=replace(self.models, g=g, H=H))
+        return replace(self, models=replace(self.models, g=g, H=H), multipliers=0 * self.models.c)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class _Measured:
         values, errors: their means, those of the shared ones over all agents.
         own: each agent's own cost.
         excess: the largest violation of a limit, over what its error and tolerance allow.
+        inside: whether all limits held even with no allowance for errors.
     """
 
     x: Floats
@@ -63,6 +65,7 @@ class _Measured:
     cost: float
     cost_error: float
     excess: float
+    inside: bool
 
     def beats(self, other: "_Measured") -> bool:
         """Tell whether this is clearly the better answer."""
@@ -80,17 +83,18 @@ class Check(Stateful):
     Attributes:
         step: the step after which it was made, or -1.
         figures: the cost at the answer and its error, and the same for the gain over the start.
+        fruitless: whether the start kept the limits, and no gain over it stands out.
         own: each agent's cost at the start and at the answer.
         standing: the arrays of a `Standing`, by function.
     """
 
-    shared = ("step", "x", "figures", "stderr")
+    shared = ("step", "x", "figures", "stderr", "fruitless")
     per_agent = ("own", "standing")
 
     def __init__(self, context: Context, functions: Functions) -> None:
         self._context, self._functions, (m, p) = context, functions, functions.weights.shape
         self.step, self.x, self.figures = -1, context.space.start, np.full(4, np.nan)
-        self.stderr = np.full(context.space.dim, np.inf)
+        self.stderr, self.fruitless = np.full(context.space.dim, np.inf), False
         self.own, self.standing = np.full((m, 2), np.nan), np.zeros((m, 4, p))
 
     def run(self, t: int, finish: Finish, record: Record, exact: bool, count: int) -> None:
@@ -134,6 +138,8 @@ class Check(Stateful):
         self.own = np.column_stack([np.nan * best.own if start is None else start.own, best.own])
         if start is not None:
             self.figures[2:] = start.cost - best.cost, np.hypot(start.cost_error, best.cost_error)
+        gain, error = self.figures[2:]
+        self.fruitless = bool(start is not None and start.inside and gain <= c.DECISIVE * error)
         limits = self._functions.limits > 0
         binding = (np.abs(proposal.forces) > c.BINDING) & limits
         if best.excess > 1:  # Limits that conflict push far harder than any that holds the cost.
@@ -165,7 +171,8 @@ class Check(Stateful):
             miss *= (miss < 0) | (functions.violation(latest.values) > 0)
             margins *= np.where(quiet, c.SIGNIFICANT, 1)
             margins = np.maximum(margins, c.OVERSHOOT * latest.values * (quiet & sided))
-            again = self._within_known(finish.near(latest.x), miss + margins + least)
+            nearby = finish if functions.worst else finish.near(latest.x)
+            again = self._within_known(nearby, miss + margins + least)
             latest = self._measure(self._agreed(again.x), count)
             best = latest if latest.excess < best.excess else best
         return proposal, best
@@ -213,9 +220,14 @@ class Check(Stateful):
         away = np.where(known, y - highest[:, None], 0)  # Equal values then have no error at all.
         shift = away.cumsum(axis=1)[:, -1] / np.maximum(counts, 1)
         squares = (np.where(known, away - shift[:, None], 0) ** 2).cumsum(axis=1)[:, -1]
-        prior = c.PRIOR_FREEDOM * self._noise * np.where(functions.is_own, 1, n)
+        # The run's estimate steadies that of few values, unless they show that it is far too large.
+        most = (
+            squares
+            / np.maximum(counts - 1, 1)
+            * (1 + c.PRIOR_FREEDOM / np.maximum(counts - 1, 1)) ** 2
+        )
+        prior = c.PRIOR_FREEDOM * np.minimum(self._noise * np.where(functions.is_own, 1, n), most)
         variances = (squares + prior) / (counts - 1 + c.PRIOR_FREEDOM) / np.maximum(counts, 1)
-        variances *= (squares > 0) | ~self._quiet
         values = highest + shift
         own = np.where(counts[:, 0] > 0, values[:, 0], np.nan)
         pooled = network.mean(np.hstack([values[:, :k], variances[:, :k] / n, counts[:, :1] == 0]))
@@ -229,13 +241,16 @@ class Check(Stateful):
         allowed = scores * errors + self._tolerance
         excess = functions.violation(values) / allowed * (functions.limits > 0)
         costs = np.where(functions.weights * functions.levelled > 0, values, -np.inf)
-        most, cost = network.highest(np.array([excess.max(), costs.max()])).tolist()
+        over = (functions.violation(values) > self._tolerance) & (functions.limits > 0)
+        most, cost, out = network.highest(
+            np.array([excess.max(), costs.max(), over.any()])
+        ).tolist()
         if functions.worst:
             error = network.highest(np.array([np.where(costs == cost, errors, 0).max()]))[0]
         else:
             cost, error = float(pooled[0]), np.sqrt(pooled[k])
         cost = np.inf if pooled[-1] else cost
-        return _Measured(x, y, values, errors, excess > 1, own, cost, float(error), most)
+        return _Measured(x, y, values, errors, excess > 1, own, cost, float(error), most, not out)
 
     def conclude(self, t: int, base: Floats, stderr: Floats, doubts: list[str]) -> Answer:
         """Return the answer of the check after step `t`, or the `base` if none was made."""
@@ -244,6 +259,8 @@ class Check(Stateful):
         fun, fun_stderr, gain, gain_stderr = self.figures.tolist()
         if np.isinf(fun):
             return Answer(self.x, self.stderr, fault=answer.NO_VALUE)
+        if self.fruitless:
+            doubts = [answer.NO_GAIN if gain_stderr else answer.NONE_BETTER, *doubts]
         excess, broken, prices, binding = (
             self._functions.by_limit(figure)[..., 1:] for figure in self.standing.swapaxes(0, 1)
         )

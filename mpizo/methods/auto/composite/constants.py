@@ -26,6 +26,7 @@ POWER = 64  # Of the norm that stands for a maximum. It is 4% too large where 16
 DESIGNS, FEWEST_DESIGNS, MOST_POINTS = 8, 3, 200  # In a fit, whose time is cubic in its points.
 REPEATS = 0.2  # Of a run's age. The designs in a fit then hold three quarters of its queries.
 FORGET = 5.0  # A gain of so many standard errors halves that age.
+WILD = 30.0  # Times the range of the earlier values. A first step can pass it by about 10.
 PROOFS = 2  # Repeats that must agree before the outputs count as free of noise,
 RETEST = 8  # and the steps between further ones.
 

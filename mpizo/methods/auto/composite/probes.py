@@ -53,6 +53,7 @@ class Probes(Stateful):
         values = self._functions.of(self._context.oracle.ask(t, centre, probes, counts, groups))
         for i, count in enumerate(counts.tolist()):
             samples.add(i, places[i, :count], values[i, :count])
+            samples.screen(i, self._functions.equality)
             self._review(i)
         self.steps = self.steps + 1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.arrays import Bools, Floats, Ints
 from mpizo.basics.state import Stateful
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.regression import Data
@@ -38,16 +38,44 @@ class Samples(Stateful):
         self.used[i], places = len(points), self.places(i, len(points))
         self.points[i, places], self.blocks[i, places] = points, self.first[i] + 1
         self.blocks[i, places[0]] = self.first[i]
-        self.counts[i, places] = self.means[i, places] = self.squares[i, places] = 0
+        self.counts[i, places] = 0
 
     def add(self, i: int, places: Ints, values: Floats) -> None:
         """Take in a row of `values` for each of these places, but for those that were lost."""
         for place, row in zip(places.tolist(), values, strict=True):
             if not np.isnan(row[0]):
+                if not self.counts[i, place]:
+                    self.means[i, place] = self.squares[i, place] = 0
                 self.counts[i, place] += 1
                 change = row - self.means[i, place]
                 self.means[i, place] += change / self.counts[i, place]
                 self.squares[i, place] += change * (row - self.means[i, place])
+
+    def screen(self, i: int, equality: Bools) -> None:
+        """Drop the design's points at which some function leaps far beyond all earlier values.
+
+        Such a point lies at a pole or on a wall, and no polynomial could pass through it and
+        still hold nearby. It counts as one that failed.
+        """
+        places, earlier = self.places(i, self.used[i]), self.counts[i] > 0
+        earlier[places] = False
+        if earlier.any():
+            low, high = self.means[i, earlier].min(axis=0), self.means[i, earlier].max(axis=0)
+            values = self.means[i, places]
+            leaps = np.maximum(values - high, (low - values) * equality)
+            matters = (values > 0) | equality | (np.arange(len(low)) == 0)
+            varied = high - low > c.JITTER * np.abs(high)
+            wild = (leaps > c.WILD * (high - low)) & varied & matters
+            self.counts[i, places[wild.any(axis=1)]] = 0
+
+    def spread(self) -> Floats:
+        """Return how far each function's values in the latest design lie apart."""
+        spreads = np.zeros(self.noisy.shape)
+        for i, used in enumerate(self.used.tolist()):
+            places = self.places(i, used)
+            if len(values := self.means[i, places[self.counts[i, places] > 0]]):
+                spreads[i] = np.ptp(values, axis=0)
+        return spreads
 
     def compare(self, i: int, places: Ints) -> None:
         """Note which functions differ among these places of one point, or among their repeats."""

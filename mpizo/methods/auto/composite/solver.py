@@ -98,9 +98,16 @@ class CompositeSolver(Solver):
         self._fitted = self.models.fit(self.base, self._widths, self._rejected)
         self.values, self.variances = self._fitted.c, self._fitted.variance(0 * self.base)
         self.noise = self._fitted.noise
-        clearly = self._functions.violation(self.values) > c.SIGNIFICANT * np.sqrt(self.variances)
-        self._blind = clearly & ~self._fitted.varies()
+        self._blind = self._blind_limits()
         self._lost = self._breaks(self._blind)
+
+    def _blind_limits(self) -> Bools:
+        """Return which are clearly broken, and vary around the base only by their noise."""
+        functions, k, spread = self._functions, self._functions.shared, self.samples.spread()
+        spread[:, :k] = self._averages.mean(spread[:, :k])[0] / np.sqrt(self._averages.agents)
+        flat = (spread <= 2 * c.SIGNIFICANT * np.sqrt(self.noise)) & ~self._fitted.varies()
+        broken = functions.violation(self.values) > c.SIGNIFICANT * np.sqrt(self.variances)
+        return np.asarray(broken & flat & ~self._rejected[:, None])
 
     def _breaks(self, marked: Bools) -> Bools:
         """Tell whether any limit of any agent is `marked`."""
@@ -126,10 +133,10 @@ class CompositeSolver(Solver):
         self.age, self.hoped = self.age / (1 + (change / c.FORGET) ** 2), np.full(len(move), np.nan)
         return rejected
 
-    def _propose(self, models: Quadratics) -> Proposal:
+    def _propose(self, models: Quadratics, earlier: Floats) -> Proposal:
         reach = self.region.reach(self.base, self._rejected)
         return self._stepper.propose(
-            models, self.base, self._widths, reach, self.merit.multipliers, self._blind, self._lost
+            models, self.base, self._widths, reach, earlier, self._blind, self._lost
         )
 
     @np.errstate(all="ignore")
@@ -137,7 +144,7 @@ class CompositeSolver(Solver):
         if not self._solving:
             return g
         models, merit, region = self._fitted, self.merit, self.region
-        proposal = self._propose(models)
+        proposal = self._propose(models, merit.multipliers)
         merit.follow(proposal, models)
         hoped, error = merit.gain(self.values, proposal.values, self.variances)
         self._take_stock(proposal, hoped, error)
@@ -228,6 +235,7 @@ class CompositeSolver(Solver):
         )
         finish = Finish(
             self._fitted,
+            self.merit.multipliers,
             self.base,
             self._widths,
             self.region.scale,

@@ -68,7 +68,7 @@ class Stepper:
         problem = self._normalised(problem, spans, d)
         problem = self._with_prior(problem, doubt / spans**2, earlier * spans / spans[:, :1])
         problem.g[lost, 0] *= functions.worst
-        problem.H[lost, 0] = 0
+        problem.H[lost, 0, :d, :d] = np.eye(d)
         solution = solve(problem, lower, upper, self._averages)
         if space.integer.any():
             solution = self._dive(problem, solution, lower, upper, base, reach)
