@@ -13,6 +13,7 @@ from mpizo.cli.console import say
 from mpizo.errors import InputError
 from mpizo.result import FAILED, STOPPED, Outcome
 from mpizo.storage import checkpoint, records
+from mpizo.storage.job_file import write_job
 from mpizo.storage.queries import read_log
 
 _PRODUCTS = (
@@ -115,7 +116,7 @@ class Folder:
     def begin(self, job: str, *, resumed: bool) -> None:
         """Record the job, and make way for its results."""
         try:
-            records.write_job(self.path, job)
+            write_job(self.path, job)
             self._begun = True
             result = self.path / records.RESULT
             if self.replaces:

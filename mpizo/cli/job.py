@@ -10,7 +10,7 @@ from mpizo.cli.jobfile import anchored, read_job
 from mpizo.cli.options import OBJECTIVE_KINDS, OPTIONS, flag
 from mpizo.errors import InputError
 from mpizo.graphs.graphs import MAX_NODES
-from mpizo.storage.records import find_job
+from mpizo.storage.job_file import find_job
 
 if TYPE_CHECKING:
     from mpizo.cli.scenarios import Scenarios

@@ -14,7 +14,7 @@ from mpizo.cli.values import EXACT, NUMBER, SWITCH, TEXT, WHOLE
 from mpizo.errors import InputError, unknown
 from mpizo.graphs.topology import is_graph_name, is_rule_name
 from mpizo.oracle.values import MOST_OUTPUTS
-from mpizo.storage.records import JOB_HEADER, read_toml
+from mpizo.storage.job_file import JOB_HEADER, read_toml
 
 VERSION = 1
 _KINDS = {key: option.kind for key, option in OPTIONS.items()}

@@ -12,6 +12,7 @@ from mpizo.basics.files import is_held
 from mpizo.errors import InputError
 from mpizo.result import FINISHED, RUNNING, STOPPED
 from mpizo.storage import records
+from mpizo.storage.job_file import find_job, read_toml
 
 _LEADING = ("problem", "objective", "factory", "command", "method", "budget", "agents", "graph")
 _BOOKKEEPING = ("version", "origin")
@@ -75,11 +76,11 @@ def _read(label: str, folder: Path) -> Entry:
     try:
         run = records.read_run(folder)
     except InputError as error:
-        path, aborted = records.find_job(folder), records.is_abort(folder)
+        path, aborted = find_job(folder), records.is_abort(folder)
         begun = path is not None and (folder / ".lock").exists()
         if not (aborted or (begun and not (folder / records.RESULT).exists())):
             raise
-        job = records.read_toml(path)[0] if path else {}
+        job = read_toml(path)[0] if path else {}
         if going:
             return Entry(label, folder, None, job, "It has no results to show yet.", "running")
         if aborted:

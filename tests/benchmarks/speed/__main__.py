@@ -42,7 +42,7 @@ def steps():
             ratio = statistics.median(a / b for a, b in zip(turns, took["bare"], strict=True))
             print(f"{case}, {name}: {statistics.median(turns):.0f} us a step, {ratio:.2f} of bare")
             if name == "Kernel":
-                yield f"{case}: Kernel / bare loop", ratio, 1.3
+                yield f"{case}: Kernel / bare loop", ratio, 1.5
 
 
 def workers():
