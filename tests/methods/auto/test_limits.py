@@ -223,6 +223,17 @@ def test_a_limit_that_saturates_does_not_let_the_cost_run_away():
     assert (stuck.feasible, stuck.x[0] > 0) == (False, True)
 
 
+@pytest.mark.parametrize("budget", [24, 32, 40, 60, 120])
+def test_an_answer_that_had_to_fall_back_from_a_cliff_is_near_it_or_says_so(budget):
+    def f(x):
+        return {"cost": x[0], "flood": 0 if x[0] > 3 else 5 + (3 - x[0]) / 100}
+
+    result = solve([f], x0=[10], bounds=(0, 20), constraints="flood <= 0", budget=budget)
+    assert result.feasible
+    owns_up = result.warnings or result.x[0] - 3 < 1.96 * result.stderr[0]
+    assert result.x[0] < 3.2 or (budget < 120 and owns_up)
+
+
 def test_tol_ends_the_run():
     result = solve(agents=2, sigma=0.01, budget=10**6, tol=0.01)
     assert "below tol" in result.message

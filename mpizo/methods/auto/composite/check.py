@@ -84,17 +84,19 @@ class Check(Stateful):
         step: the step after which it was made, or -1.
         figures: the cost at the answer and its error, and the same for the gain over the start.
         fruitless: whether the start kept the limits, and no gain over it stands out.
+        retreated: whether the last step broke a limit, and the answer costs clearly more than it.
         own: each agent's cost at the start and at the answer.
         standing: the arrays of a `Standing`, by function.
     """
 
-    shared = ("step", "x", "figures", "stderr", "fruitless")
+    shared = ("step", "x", "figures", "stderr", "fruitless", "retreated")
     per_agent = ("own", "standing")
 
     def __init__(self, context: Context, functions: Functions) -> None:
         self._context, self._functions, (m, p) = context, functions, functions.weights.shape
         self.step, self.x, self.figures = -1, context.space.start, np.full(4, np.nan)
-        self.stderr, self.fruitless = np.full(context.space.dim, np.inf), False
+        self.stderr = np.full(context.space.dim, np.inf)
+        self.fruitless = self.retreated = False
         self.own, self.standing = np.full((m, 2), np.nan), np.zeros((m, 4, p))
 
     def run(self, t: int, finish: Finish, record: Record, exact: bool, count: int) -> None:
@@ -113,11 +115,12 @@ class Check(Stateful):
             (2, 2) if exact else (max(2, self._left // 8 * 2), max(2, self._left // 16 * 2))
         )
 
-        proposal, best = self._approach(finish, tolerance / 4, trial)
+        kept = float(network.highest(record.cost.max(keepdims=True))[0])
+        proposal, best = self._approach(finish, tolerance / 4, trial, exact and kept < np.inf)
+        aimed = best.cost
         # An output with few digits may never meet an equality more closely than this.
         self._tolerance = tolerance + c.SIGNIFICANT * np.sqrt(models.rough) * equality
         best = self._assess(best.x, best.y)
-        kept = float(network.highest(record.cost.max(keepdims=True))[0])
         slack = c.SIGNIFICANT * best.cost_error + c.NEGLIGIBLE * abs(kept)
         doubtful = best.excess > 1 or best.cost > kept + slack
         if doubtful and self._left:
@@ -140,6 +143,7 @@ class Check(Stateful):
             self.figures[2:] = start.cost - best.cost, np.hypot(start.cost_error, best.cost_error)
         gain, error = self.figures[2:]
         self.fruitless = bool(start is not None and start.inside and gain <= c.DECISIVE * error)
+        self.retreated = bool(best.cost - aimed > c.UNFINISHED * abs(gain) + c.SIGNIFICANT * error)
         limits = self._functions.limits > 0
         binding = (np.abs(proposal.forces) > c.BINDING) & limits
         if best.excess > 1:  # Limits that conflict push far harder than any that holds the cost.
@@ -148,18 +152,20 @@ class Check(Stateful):
         prices = proposal.multipliers * binding
         self.standing = np.stack([best.values, best.broken, prices, binding], axis=1)
 
-    def _approach(self, finish: Finish, least: Floats, trial: int) -> tuple[Proposal, _Measured]:
+    def _approach(
+        self, finish: Finish, least: Floats, trial: int, can_bisect: bool
+    ) -> tuple[Proposal, _Measured]:
         """Step to the safe side, and correct the step for as long as a limit is found broken.
 
         Two queries tell whether a limit with no noise holds, so its margin starts far smaller.
+        If the models see no way back within their reach, the queries are better spent on bisection.
         """
         functions, models = self._functions, finish.models
         sided = functions.sided
         quiet, least = self._quiet, least * sided
         margins = c.MARGIN * np.sqrt(finish.inside(0 * models.c).variances) * sided
         margins *= np.where(quiet, c.EXACT_MARGIN, 1) * ~functions.known
-        own = np.array([(quiet & (functions.limits > 0) & ~functions.known).any()], float)
-        count = 2 if self._context.network.highest(own)[0] else trial
+        count = 2 if self._anyone(quiet & (functions.limits > 0) & ~functions.known) else trial
         proposal = self._within_known(finish, margins + least)
         best = latest = self._measure(self._agreed(proposal.x), count)
         for _ in range(c.CORRECTIONS):
@@ -173,6 +179,9 @@ class Check(Stateful):
             margins = np.maximum(margins, c.OVERSHOOT * latest.values * (quiet & sided))
             nearby = finish if functions.worst else finish.near(latest.x)
             again = self._within_known(nearby, miss + margins + least)
+            left = functions.violation(again.values - margins) - latest.values / 2
+            if can_bisect and self._anyone((left > 0) & latest.broken & ~functions.equality):
+                break
             latest = self._measure(self._agreed(again.x), count)
             best = latest if latest.excess < best.excess else best
         return proposal, best
@@ -200,6 +209,9 @@ class Check(Stateful):
             miss[:, functions.known] = functions.known_at(proposal.x) - foreseen[:, functions.known]
             proposal = finish.inside(shift + np.nan_to_num(miss))
         return proposal
+
+    def _anyone(self, marked: Bools) -> bool:
+        return bool(self._context.network.highest(np.array([marked.any()], float))[0])
 
     def _agreed(self, points: Floats) -> Floats:
         space = self._context.space
@@ -259,6 +271,8 @@ class Check(Stateful):
         fun, fun_stderr, gain, gain_stderr = self.figures.tolist()
         if np.isinf(fun):
             return Answer(self.x, self.stderr, fault=answer.NO_VALUE)
+        if self.retreated and answer.MOVING not in doubts:
+            doubts = [*doubts, answer.MOVING]
         if self.fruitless:
             doubts = [answer.NO_GAIN if gain_stderr else answer.NONE_BETTER, *doubts]
         excess, broken, prices, binding = (
