@@ -5,6 +5,8 @@ import itertools
 import os
 import runpy
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,8 +77,9 @@ def test_ngspice_tunes_the_filter_as_circuit_theory_confirms(tmp_path):
 
 
 @pytest.mark.timeout(400)
-def test_swmm_gives_ponds_as_cheap_as_cobylas_that_keep_the_limits(tmp_path):
+def test_swmm_gives_ponds_as_cheap_as_cobylas_that_keep_the_limits(tmp_path, monkeypatch):
     pytest.importorskip("swmm.toolkit")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     theirs, calls = ponds.cobyla(0.3)
     found = answer(tmp_path, 3, "ponds", "--seed", 0)
     assert ponds.excesses(found).max() <= 0
