@@ -45,6 +45,8 @@ class Result:
             an entry for each scenario or agent. They are empty unless the run finished.
         feasible: whether the limits held when measured at `x`. It is None if there are none, or
             if the run ended before they were measured.
+        covariance: after a fit to `residuals`, the uncertainty that the data leave in `x`, as
+            SciPy's `curve_fit` gives it. It is infinite for variables that they do not determine.
     """
 
     x: Floats
@@ -73,6 +75,7 @@ class Result:
     outputs: dict[str, Floats] = field(default_factory=dict, repr=False)
     outputs_stderr: dict[str, Floats] = field(default_factory=dict, repr=False)
     feasible: bool | None = None
+    covariance: Floats | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -145,14 +148,29 @@ class LimitTally:
     scenarios: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Misfit:
+    """How many residuals a scenario has, and their root mean square, where that was measured."""
+
+    scenario: str
+    count: int
+    start: float | None
+    answer: float | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """The result, and what only rank 0 learns: elsewhere these are empty.
+    """The result, and what only rank 0 learns: elsewhere all but `residuals` are empty.
 
     Attributes:
         answers: every agent's own answer.
         path: the mean iterate at each row of the history; only the first variables of many.
         excess: at those rows, by how much the first limits were exceeded, by their text.
+        misfits: each scenario's, after a fit.
+        confounded: the groups of variables that its data can hardly tell apart, or not at all.
+            A group of one is a variable that has no effect.
+        residuals: by row of the scenarios, or else by agent, the mean residuals at the start and
+            at the answer, or NaN. They stay in the process that holds the row's first copy.
     """
 
     result: Result
@@ -163,3 +181,6 @@ class Outcome:
     scenarios: list[ScenarioTally] = field(default_factory=list)
     limits: list[LimitTally] = field(default_factory=list)
     excess: dict[str, Floats] = field(default_factory=dict)
+    misfits: list[Misfit] = field(default_factory=list)
+    confounded: list[tuple[str, ...]] = field(default_factory=list)
+    residuals: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)

@@ -133,6 +133,7 @@ class Settings:
     cost: str | None = _setting(None, _formula)
     constraints: Any = None
     aggregate: str = _setting("mean", partial(choice, known=AGGREGATES))
+    residuals: bool = _setting(False, switch, Scope.PROBLEM)
     outputs: Sequence[str] | None = None
     fields: Mapping[int, Field] | None = None
     deal: Deal | None = None

@@ -15,9 +15,11 @@ from mpizo.errors import InputError
 Objective: TypeAlias = Callable[..., Any]
 """Takes a point, and a seed if the run has `seeds`."""
 
-Returned: TypeAlias = float | Mapping[str, float]
-"""A plain value, or named outputs."""
+Returned: TypeAlias = float | Floats | Mapping[str, float | Floats]
+"""A plain value, residuals, or named outputs. Among those, only `RESIDUALS` may be a vector."""
 
+RESIDUALS = "residuals"
+MOST_RESIDUALS = 2_000_000  # An agent's. It then keeps up to 3 GB of their values.
 MOST_OUTPUTS, _LONGEST_NAME = 2000, 200
 LARGEST = 1e150
 """A value this large counts as infinite, since its square would overflow."""
