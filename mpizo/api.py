@@ -58,6 +58,7 @@ def minimize(
     cost: str | None = None,
     constraints: Any = None,
     aggregate: Literal["mean", "worst"] = "mean",
+    residuals: bool = False,
     comm: Any = None,
 ) -> Result:
     """Minimise the mean of all ranks' noisy objectives. Call it on every rank, with its own `f`.
@@ -107,6 +108,8 @@ def minimize(
         constraints: limits like "peak <= 3", which holds in expectation for every agent, or
             "mean(wait) <= 2", which holds for their mean. SciPy's objects and dicts serve too.
         aggregate: minimise the "mean" of the agents' expected costs, or the "worst" of them.
+        residuals: `f` returns a vector, or a mapping that has one as "residuals". An agent's cost
+            is the sum of squares of its expected residuals, and the result has a `covariance`.
         comm: the communicator, COMM_WORLD by default. Without MPI the run has one agent.
 
     Raises:
@@ -155,6 +158,7 @@ def simulate(
     cost: str | None = None,
     constraints: Any = None,
     aggregate: Literal["mean", "worst"] = "mean",
+    residuals: bool = False,
 ) -> Result:
     """Run one agent for each objective in this process, with no MPI.
 

@@ -21,6 +21,7 @@ from mpizo.methods.auto import Auto
 from mpizo.network.launcher import join_world
 from mpizo.network.world import World
 from mpizo.oracle.replies import Query, Reply, as_replies
+from mpizo.oracle.residuals import as_residual_replies
 from mpizo.result import Result
 from mpizo.storage.asked import is_of_version_1, note_asked, was_asked
 
@@ -144,7 +145,8 @@ class Optimizer:
     def tell(self, values: Any) -> None:
         """Take a value for each point, in their order; NaN for a query that failed.
 
-        Named outputs come as a mapping for each point, or as one mapping of arrays.
+        Named outputs come as a mapping for each point, or as one mapping of arrays. Residuals
+        come as a row for each point.
         On several ranks this may wait for the others to tell theirs.
         """
         queries, now = self._queries(), time.perf_counter()
@@ -158,15 +160,8 @@ class Optimizer:
                 "No points are waiting for values; these may have been told already. Call ask."
             )
         seconds = (now - (self._asked_at or now)) / len(queries)
-        try:
-            told = as_replies(values, len(queries), True, seconds)
-        except InputError:
-            raise InputError(
-                f"tell needs {len(queries)} real numbers or mappings of outputs, one for each "
-                f"point of ask, with NaN for a failed query; got {values!r:.80}."
-            ) from None
-        if isinstance(values, Mapping) and not told[0].outputs:
-            raise InputError(f"Each output needs {len(queries)} numbers; got {values!r:.80}.")
+        read = as_residual_replies if self._settings.residuals else _as_told
+        told = read(values, len(queries), True, seconds)
         self._asked_at = None
         if self._told is not None:
             self._told.append(told)
@@ -191,3 +186,16 @@ class Optimizer:
         if isinstance(queries := self._wait(), Result):
             raise InputError("The run has ended, so it needs no more values. Call result.")
         return queries
+
+
+def _as_told(values: Any, count: int, vectorized: bool, seconds: float) -> list[Reply]:
+    try:
+        told = as_replies(values, count, vectorized, seconds)
+    except InputError:
+        raise InputError(
+            f"tell needs {count} real numbers or mappings of outputs, one for each "
+            f"point of ask, with NaN for a failed query; got {values!r:.80}."
+        ) from None
+    if isinstance(values, Mapping) and not told[0].outputs:
+        raise InputError(f"Each output needs {count} numbers; got {values!r:.80}.")
+    return told

@@ -1,9 +1,10 @@
 """Copy the running state out of the parts of a run, and back in."""
 
 from collections.abc import Mapping
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpizo.basics.arrays import State
 
@@ -54,9 +55,20 @@ def restore(parts: Mapping[str, Stateful], state: State) -> None:
 def join(states: list[State], hub: int) -> State:
     """Return the state of the whole run, from each process's in rank order."""
     return {
-        key: np.concatenate([s[key] for s in states]) if key.startswith(PER_AGENT) else value
+        key: _stacked([s[key] for s in states]) if key.startswith(PER_AGENT) else value
         for key, value in states[hub].items()
     }
+
+
+def _stacked(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    """Agents may hold unlike amounts of data, so shorter rows get zeros at their ends."""
+    width = max(array.shape[-1] for array in arrays)
+    if arrays[0].ndim == 2:
+        arrays = [
+            np.pad(a, [(0, 0), (0, width - a.shape[1])]) if a.shape[1] < width else a
+            for a in arrays
+        ]
+    return np.concatenate(arrays)
 
 
 def portion(state: State, agents: range) -> State:

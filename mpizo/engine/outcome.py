@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpizo.basics.arrays import Floats, Ints
-from mpizo.engine import limits
+from mpizo.engine import fit, limits
 from mpizo.engine.supervisor import Supervisor
 from mpizo.graphs.topology import Topology
 from mpizo.methods.base import Context, Solver, Standing
@@ -20,6 +20,7 @@ from mpizo.result import (
     RUNNING,
     STOPPED,
     LimitTally,
+    Misfit,
     Outcome,
     Result,
     ScenarioTally,
@@ -78,6 +79,8 @@ def conclude(
     tallies = [tally for part in gathered for tally in part.tallies]
     limited: list[LimitTally] = []
     scenarios: list[ScenarioTally] = []
+    misfits: list[Misfit] = []
+    confounded = [tuple(space.names[space.free[j]] for j in group) for group in answer.confounded]
 
     verdict = None
     if topology is not None:
@@ -100,6 +103,8 @@ def conclude(
         measured: dict[str, Any] = {}
         if not fault and supervisor.status == FINISHED:
             measured["outputs"], measured["outputs_stderr"] = limits.outputs(copies)
+            if context.goal is not None and context.goal.residuals:
+                misfits = fit.misfits(deal, copies)
             if context.goal is not None and context.goal.limits:
                 measured["feasible"] = all(one.holds for one in limited) if limited else None
                 fault = limits.conflict(limited) if limited else _UNMEASURED
@@ -109,6 +114,7 @@ def conclude(
             *_penalty_note(supervisor.sign * found),
             *_failure_note(tallies),
             *answer.warnings,
+            *fit.warnings(confounded),
             *[f"The call for the answer's files failed: {p.missed}" for p in gathered if p.missed][
                 :1
             ],
@@ -131,6 +137,8 @@ def conclude(
         for name in ("fun_stderr", "gain", "gain_stderr")
         if sound and (value := getattr(answer, name)) is not None
     }
+    if sound and answer.covariance is not None:
+        measured["covariance"] = fit.present(space, answer.x, answer.covariance)
     history, path = supervisor.history.table(answer.x)
     result = Result(
         x=space.present(answer.x),
@@ -157,7 +165,9 @@ def conclude(
     )
     answers = [row for part in gathered for row in part.answers]
     excess = supervisor.history.excess()
-    return Outcome(result, topology, tallies, answers, path, scenarios, limited, excess)
+    residuals = fit.by_row(supervisor.deal, world.local, supervisor.measurements.residuals)
+    of_fit = misfits, confounded, residuals
+    return Outcome(result, topology, tallies, answers, path, scenarios, limited, excess, *of_fit)
 
 
 def snapshot(
@@ -272,6 +282,8 @@ def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:
     if supervisor.status == STOPPED:
         saved = " A checkpoint was written." if supervisor.save else " No checkpoint was asked for."
         return STOPPED, f"Stopped {supervisor.reason.phrase} after {spent}.{saved}"
+    if supervisor.converged and supervisor.tol is None:
+        return FINISHED, f"The fit has converged, and there is no noise to average: {spent}."
     if supervisor.converged:
         return FINISHED, f"The error is estimated to be below tol = {supervisor.tol:g}: {spent}."
     return FINISHED, f"Finished the budget: {spent}."

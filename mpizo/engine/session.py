@@ -39,6 +39,7 @@ from mpizo.storage.checkpoint import LATEST, Checkpoint, Store
 from mpizo.storage.queries import QueryLog
 
 _MOST_NOTES = 5  # From the workers of all ranks.
+_FIT_CHECKS = 7  # Two each at the last step, the point before it and the start; one for the files.
 
 
 class Session:
@@ -181,6 +182,9 @@ class Session:
             solver.attach(context)
             supervisor = Supervisor(solver, context, settings, terms, stop, measurements)
             supervisor.parts["log"] = log
+            if settings.residuals:
+                log.keep_residuals()
+                supervisor.parts["lengths"] = outputs.lengths
             if means is not None:
                 supervisor.means = supervisor.parts["scenarios"] = means
             if self.resumed:
@@ -191,7 +195,7 @@ class Session:
             if caller is not None:
                 supervisor.hand_over()
             if checked.folder is not None:
-                supervisor.save = self._saver(network.outline.hub if world.processes > 1 else 0)
+                supervisor.save = self._saver(network.outline.hub * (world.processes > 1), log)
             if settings.progress and world.rank == 0:
                 supervisor.progress = Progress(settings.budget, int(oracle.calls.max()))
                 stack.callback(supervisor.progress.close)
@@ -203,7 +207,8 @@ class Session:
 
             if self.resumed and supervisor.idle and not (settings.identity or caller):
                 # Nothing tells whether the objective is still the one that was minimised.
-                done = "met this tol" if supervisor.converged else "spent this budget"
+                done = "met this tol" if supervisor.tol else "converged"
+                done = done if supervisor.converged else "spent this budget"
                 self._notes.append(
                     f"The run in {checked.folder} had already {done}, so the "
                     "objective was not queried. For a changed objective, use a new folder."
@@ -224,6 +229,8 @@ class Session:
         settings, method, space = self._checked.settings, self._checked.method, self._checked.space
         cost, local = method._cost(space.dim), self._world.local
         budget, reserve = settings.budget, method._reserve(space.dim, settings.budget)
+        if settings.residuals:
+            reserve = max(reserve, min(_FIT_CHECKS, budget - cost))
         lattice = min(neighbours.reserve(space, budget), budget - reserve - cost)
         if settings.before_answer is not None and budget > cost:
             # That call is the final check's to spare, so that the steps stay as they are.
@@ -290,7 +297,7 @@ class Session:
         assert self._found is not None
         return portion(self._found.state, agents), self._found.version
 
-    def _saver(self, hub: int) -> Callable[[State], bool]:
+    def _saver(self, hub: int, log: QueryLog) -> Callable[[State], bool]:
         def save(state: State) -> bool:
             states = self._world.gather(state)
             if self._store is not None:
@@ -301,6 +308,8 @@ class Session:
                     self._write_fault = str(error)
                 except OSError as error:
                     self._write_fault = cannot_write(self._store.folder / LATEST, error)
-            return self._world.share(not self._write_fault)
+            if saved := self._world.share(not self._write_fault):
+                log.committed()
+            return saved
 
         return save

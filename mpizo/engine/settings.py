@@ -216,7 +216,14 @@ def check(given: Settings) -> Checked:
         settings.constraints,
         settings.aggregate,
         columns[0] if columns else (),
+        settings.residuals,
     )
+    clashes = {"cost": settings.cost, "maximize": settings.maximize, "aggregate": goal.worst}
+    for name in (name for name, given in clashes.items() if given and goal.residuals):
+        raise InputError(
+            f"A fit to residuals minimises their sum of squares, so leave out {name}. To weight "
+            "them, divide each by its standard deviation."
+        )
     if settings.deal is not None:
         settings.deal.require_numbers(goal.columns)
     if settings.outputs is not None:

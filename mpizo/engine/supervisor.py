@@ -5,6 +5,7 @@ step. When they confer depends on the clock, but no iterate does.
 """
 
 import inspect
+import math
 import time
 from collections.abc import Callable
 
@@ -51,7 +52,7 @@ class Supervisor(Stateful):
         visited: likewise for the call at the answer.
         status, reason: how the run ended.
         idle: whether the run had ended before, so that nothing was left to do.
-        converged: whether it ended because every agent put its error below `tol`.
+        converged: whether it ended because every agent put its error below `tol`, or at 0.
         sign: turns a value that methods see into the user's.
         publish: shows the run so far to other processes; None if nobody looks.
         saved_step: that of the latest checkpoint, or -1.
@@ -74,6 +75,7 @@ class Supervisor(Stateful):
         self._terms, self._stop = terms, stop
         self.sign = -1.0 if settings.maximize else 1.0
         self.tol, self.converged = settings.tol, False
+        self._tests = self.tol is not None or solver.finishes
         self.publish: Callable[[], None] | None = None
         self._began = time.monotonic()
         self._publish_at = self._began + 1  # A run that is over by then needs only its result.
@@ -165,7 +167,7 @@ class Supervisor(Stateful):
 
         left = -int(lack)
         self.converged = not (short or abandoned)
-        spent_all = left < self._terms.cost or self.converged
+        spent_all = left < (self._solver.shortest or self._terms.cost) or self.converged
         if self._from_version_1:
             # No step of version 1 cost more. A run that had finished then stays as it was.
             if self._terms.budget - spent < 2 * self._context.space.dim + 2:
@@ -199,9 +201,9 @@ class Supervisor(Stateful):
 
     def _falls_short(self, t: int) -> bool:
         """Tell whether some agent here is not known to be within `tol`."""
-        if self.tol is None or _next_test(t - 1) != t or not t:
+        if not self._tests or _next_test(t - 1) != t or not t:
             return True
-        return not np.all(np.less(self._solver.remaining(), self.tol))
+        return not np.all(np.less(self._solver.remaining(), self.tol or math.ulp(0)))
 
     def _show_progress(self, spent: int) -> None:
         value = self._context.network.mean(self._solver.own_values()[:, None])[0]
@@ -284,7 +286,7 @@ class Supervisor(Stateful):
             self._context.space,
             self._settings.before_answer,
         )
-        measured = self.means or self.measurements.named
+        measured = self.means or self.measurements.named or self._settings.residuals
         if self.status != FINISHED or self.visited == self.t or not (before or measured):
             return ""
         penalties = self.sign * oracle.losses.penalties.found
@@ -308,7 +310,7 @@ class Supervisor(Stateful):
         if not 0 < oracle.promised - self.t <= steps:
             oracle.promised = self.t + max(1, int(steps * _STAGE))
         affordable = oracle.promised - self.t
-        if self.tol is not None:
+        if self._tests:
             affordable = min(affordable, _next_test(self.t) - self.t)
         by_clock = int(_CONFER_SECONDS / max(pace, 1e-9))
         self._interval = max(1, min(by_clock, 8 * self._interval, longest, affordable))

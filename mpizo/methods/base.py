@@ -70,11 +70,13 @@ class Standing:
 class Answer:
     """What a solver makes of the run so far, in the sign that it minimises.
 
-    All but the last three fields are the same on every agent.
+    All but the last three fields are the same on every agent. Variables are the free ones.
 
     Attributes:
         fault: why `x` cannot be trusted at all, or "".
         fun, gain: the value measured at `x`, and how far that lies below the start's.
+        covariance, confounded: after a fit, the uncertainty that the data leave, and the groups of
+            variables that they cannot tell apart.
         start_values, answer_values: what each agent of this process measured there.
     """
 
@@ -86,6 +88,8 @@ class Answer:
     fun_stderr: float | None = None
     gain: float | None = None
     gain_stderr: float | None = None
+    covariance: Floats | None = None
+    confounded: tuple[tuple[int, ...], ...] = ()
     start_values: Floats | None = None
     answer_values: Floats | None = None
     standing: Standing | None = None
@@ -98,11 +102,15 @@ class Solver(Stateful, ABC):
         reach: an iterate with a greater norm has diverged.
         advice: what to change when that happens.
         measures: whether `verify` queries the answer.
+        finishes: whether `remaining` is 0 once more steps would be of no use.
+        shortest: the queries to which it can cut a step when the budget runs out, if it can.
     """
 
     reach: float
     advice: str
     measures: ClassVar[bool] = False
+    finishes: ClassVar[bool] = False
+    shortest: ClassVar[int | None] = None
 
     def attach(self, context: Context) -> None:
         """Give `mix` its default. The engine calls this, and no solver need."""
@@ -185,6 +193,8 @@ class Method(ABC):
                 f"{name} cannot keep to constraints. Use the default method, Auto, or give a "
                 "convex set of the variables as domain."
             )
+        if goal.residuals:
+            raise InputError(f"{name} cannot fit residuals. Use the default method, Auto.")
         if goal.worst:
             raise InputError(f"{name} minimises only the mean. Use the default method, Auto.")
 

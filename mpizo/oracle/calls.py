@@ -41,6 +41,7 @@ class Calls:
         seconds: the time of the calls that have been taken. The gateway resets it.
         alarm, loud: the size from which the gateway must look at a value, and whether one that
             `fill` has written may be so large. The gateway resets that too.
+        residuals: in a fit, those of the rows that have been written, by agent and query.
     """
 
     def __init__(
@@ -53,6 +54,8 @@ class Calls:
         self._waiting: dict[int, list[Query]] = {}
         self._proven: set[int] = set()
         self.halted, self.seconds, self.alarm, self.loud = False, 0.0, 0.0, False
+        self.residuals: dict[tuple[int, int], Floats] = {}
+        self._vector = outputs is not None and outputs.goal.residuals
         self.abandoned: Callable[[], bool] = lambda: self.halted
 
     def fill(
@@ -68,9 +71,14 @@ class Calls:
             if (self.halted or query.i in silent) and query[:3] not in self._ready:
                 yield query.k, None
             elif (reply := self.take(query)).works:
-                rows[query.i, query.k] = reply.value, *reply.terms
+                self.write(rows, query.i, query.k, reply)
             else:
                 yield query.k, reply
+
+    def write(self, rows: Floats, i: int, k: int, reply: Reply) -> None:
+        rows[i, k] = (reply.value, *reply.terms) if reply.terms else reply.value
+        if reply.residuals is not None:
+            self.residuals[i, k] = reply.residuals
 
     def begin(self, queries: list[list[Query]], *, first_step: bool) -> None:
         """Make the first tries of some agents' queries, one list an agent.
@@ -128,7 +136,7 @@ class Calls:
         tasks: list[list[Query]] = []
         # A vectorized objective gets its points in as few calls as keep all workers busy.
         most = -(-len(queries) // self.width) if self._vectorized else 1
-        for query in queries:
+        for query in (q._replace(vector=True) for q in queries) if self._vector else queries:
             if query[:3] in self._ready:
                 continue
             if self._log is not None and (reply := self._log.find(query)) is not None:
@@ -140,7 +148,8 @@ class Calls:
         try:
             for task, replies in self._executor.run(tasks, self.abandoned) if tasks else ():
                 for query, reply in zip(task, replies, strict=True):
-                    if reply.works or reply.outputs is not None or not self.abandoned():
+                    unread = reply.outputs is not None or reply.residuals is not None
+                    if reply.works or unread or not self.abandoned():
                         reply = self._keep(query, reply)
                         if self._log is not None:
                             self._log.add(query, reply)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mpizo.oracle.replies import Query, Reply, as_replies
+from mpizo.oracle.residuals import as_residual_replies
 from mpizo.oracle.values import External, Objective, QueryError
 
 
@@ -61,4 +62,5 @@ def perform(
             returned = f(points, np.array([q.seed for q in task]) if vectorized else first.seed)
     except QueryError as error:
         return [Reply(math.nan, (time.perf_counter() - start) / len(task), error)] * len(task)
-    return as_replies(returned, len(task), vectorized, (time.perf_counter() - start) / len(task))
+    read = as_residual_replies if first.vector else as_replies
+    return read(returned, len(task), vectorized, (time.perf_counter() - start) / len(task))

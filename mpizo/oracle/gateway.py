@@ -32,6 +32,7 @@ from mpizo.oracle.outputs import Outputs
 from mpizo.oracle.penalties import is_sampled
 from mpizo.oracle.recovery import LAST_CHANCES
 from mpizo.oracle.replies import LOST, Query, Reply
+from mpizo.oracle.residuals import sum_of_squares
 from mpizo.oracle.rounding import Rounding
 from mpizo.oracle.values import External, Objective
 
@@ -167,11 +168,12 @@ class Oracle(Stateful):
     ) -> Floats:
         """Return a row for each agent and each of step `t`'s probes around `x`; NaN where lost.
 
-        A row has the agent's value, and then any `Reply.terms`.
+        A row has the agent's value, and then any `Reply.terms`. In a fit, `take_residuals` has
+        the rest.
 
         Args:
-            count: in a final check, the batch's size. In a step, how many of its `cost` probes
-                each agent queries and pays for; its other rows are NaN. All are even.
+            count: in a final check, the batch's size, which is even. In a step, how many of its
+                `cost` probes each agent queries and pays for; its other rows are NaN.
             groups: a label for each query, by default all alike. With common seeds, the queries
                 of one agent's batch that have the same label share a seed.
         """
@@ -197,6 +199,11 @@ class Oracle(Stateful):
             self._finish(batch, rows)
         return rows
 
+    def take_residuals(self) -> dict[tuple[int, int], Floats]:
+        """Return those of the last batch by agent and query. Their squares add up to its values."""
+        taken, self._calls.residuals = self._calls.residuals, {}
+        return taken
+
     def repeat(self, t: int, point: Floats, count: int) -> Floats:
         """In a final check, `ask` for one point `count` times, each with a seed of its own."""
         x = np.tile(point, (len(self._agents), 1))
@@ -212,9 +219,7 @@ class Oracle(Stateful):
         """Number a batch's queries, and draw their seeds and their rounding."""
         if self._allowance is None:
             counts = None if count is None else np.full(len(x), count)
-            assert (
-                counts is None or ((counts % 2 == 0) & (counts > 0) & (counts <= self.cost)).all()
-            )
+            assert counts is None or ((counts > 0) & (counts <= self.cost)).all()
             batch = Batch(t, x, probes, (t - 1) * self.cost, self.cost, counts)
         else:
             length = self.cost if count is None else int(count)
@@ -264,7 +269,7 @@ class Oracle(Stateful):
     def _recover(self, batch: Batch, i: int, k: int, failure: Reply | None, rows: Floats) -> None:
         """Have a query that failed tried again, or take back the charge for one not made."""
         reply = LOST if failure is None else self.losses.recover(batch, i, k, failure)
-        rows[i, k] = (reply.value, *reply.terms) if reply.terms else reply.value
+        self._calls.write(rows, i, k, reply)
         self.calls[i] -= failure is None
         self._calls.loud = True  # A retry may have given a penalty.
         self.patchy = self.patchy or math.isnan(reply.value)
@@ -288,9 +293,20 @@ class Oracle(Stateful):
             self.losses.recovery.bridge(batch)
         if terms.shares is not None:
             values *= terms.shares[:, None]
-        if self._noise is not None:
+        if calls.residuals:
+            self._finish_residuals(batch, values)
+        elif self._noise is not None:
             values += (noise := self._noise.values(batch.number, batch.length, batch.x))
             rows[..., 1 :: terms.layout[1]] += noise[..., None]
+
+    def _finish_residuals(self, batch: Batch, values: Floats) -> None:
+        residuals, roots = self._calls.residuals, np.sqrt(self.shares)
+        for (i, k), vector in residuals.items():
+            if not math.isnan(values[i, k]):
+                residuals[i, k] = vector = vector * roots[i]
+                if self._noise is not None:
+                    vector += self._noise.of_residuals(i, batch.number + k, len(vector), batch.x)
+                    values[i, k] = sum_of_squares(vector)
 
     def _spare(self, batch: Batch, i: int) -> int:
         """Return the queries that agent `i` has left beyond this batch and those promised."""

@@ -49,7 +49,7 @@ class Limit:
 
 
 class Goal:
-    """The settings `cost`, `constraints` and `aggregate`, parsed.
+    """The settings `cost`, `constraints`, `aggregate` and `residuals`, parsed.
 
     Args:
         columns: those of the scenarios.
@@ -68,8 +68,9 @@ class Goal:
         constraints: Any = None,
         aggregate: str = "mean",
         columns: Collection[str] = (),
+        residuals: bool = False,
     ) -> None:
-        self.is_plain, self.worst = cost is None, aggregate == "worst"
+        self.is_plain, self.worst, self.residuals = cost is None, aggregate == "worst", residuals
         given = listed(constraints)
         self.functions = Functions(given, space.present(space.start))
         texts = [text for text in given if isinstance(text, str)] + self.functions.limits
@@ -84,7 +85,7 @@ class Goal:
         given_names = {*self.variables, *self.columns, *self.functions.names}
         self.needed = [name for name in names if name not in given_names]
         self.limits = tuple(self._limit(formula) for formula in formulas)
-        self.composite = self.worst or bool(self.limits)
+        self.composite = self.worst or residuals or bool(self.limits)
         self.is_plain = self.is_plain and not self.composite
 
     @property
@@ -111,7 +112,7 @@ class Goal:
 
     def require(self, outputs: Iterable[str], giver: str) -> None:
         """Refuse a name that is neither among these `outputs`, nor a variable or a column."""
-        names = list(outputs)
+        names = [COST] * self.residuals + list(outputs)
         shown = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
         advice = f"{giver} gives {shown or 'no number'}."
         if COST in self.needed and COST not in names and self.cost.text == COST:

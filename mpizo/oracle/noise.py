@@ -10,15 +10,8 @@ from mpizo.basics.checks import real
 from mpizo.basics.streams import Purpose, generator
 from mpizo.errors import unknown
 
-NAMES = (
-    "gaussian",
-    "uniform",
-    "heavy-tailed",
-    "drift",
-    "autocorrelated",
-    "alternating",
-    "adversary",
-)
+_INDEPENDENT = ("gaussian", "uniform", "heavy-tailed")
+NAMES = (*_INDEPENDENT, "drift", "autocorrelated", "alternating", "adversary")
 
 _BLOCK = 1024
 _CORRELATION = 0.9
@@ -39,6 +32,8 @@ class Noise:
     - "alternating": +sigma, -sigma, +sigma, ... on every agent alike.
     - "adversary": +-sigma, signed so that a fixed-order difference along each variable pushes
       the iterate back to the start. It reads the iterate but not the draw.
+
+    In a fit it is added to each residual.
 
     >>> Noise("uniform", sigma=0.5)
     Noise(name='uniform', sigma=0.5)
@@ -73,6 +68,13 @@ class NoiseSource:
         blocks = [self._load(i) for i in range(index, (first + count - 1) // _BLOCK + 1)]
         return np.hstack(blocks)[:, offset : offset + count]
 
+    def of_residuals(self, i: int, number: int, length: int, x: Floats) -> Floats:
+        """Return the noise of one query's residuals. A model in time shifts them all alike."""
+        rng = generator(self._seed, Purpose.NOISE, self._agents[i], 0, number)
+        if self._noise.name in _INDEPENDENT:
+            return self._noise.sigma * _independent(self._noise.name, rng, length)
+        return np.asarray(self.values(number, 1, x)[i])
+
     def _load(self, index: int) -> Floats:
         if index != self._index:
             self._index = index
@@ -89,13 +91,17 @@ class NoiseSource:
             bias: Floats = (1 - np.cos(2 * math.pi * k / _PERIOD)) / math.sqrt(1.5)
             return bias
         rng = generator(self._seed, Purpose.NOISE, agent, index + 1)
-        if name == "uniform":
-            return rng.uniform(-math.sqrt(3), math.sqrt(3), _BLOCK)
-        if name == "heavy-tailed":
-            return rng.standard_t(3, _BLOCK) / math.sqrt(3)
-        shocks = rng.standard_normal(_BLOCK)
-        if name == "gaussian":
+        shocks = _independent(name, rng, _BLOCK)
+        if name in _INDEPENDENT:
             return shocks
         before = generator(self._seed, Purpose.NOISE, agent, index).standard_normal(_BLOCK)
         taps = math.sqrt(1 - _CORRELATION**2) * _CORRELATION ** np.arange(_MEMORY)
         return np.convolve(np.concatenate([before[1 - _MEMORY :], shocks]), taps, "valid")
+
+
+def _independent(name: str, rng: "np.random.Generator", count: int) -> Floats:
+    if name == "uniform":
+        return rng.uniform(-math.sqrt(3), math.sqrt(3), count)
+    if name == "heavy-tailed":
+        return rng.standard_t(3, count) / math.sqrt(3)
+    return rng.standard_normal(count)

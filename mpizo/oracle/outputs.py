@@ -10,6 +10,7 @@ from mpizo.oracle.goal import COST, Goal
 from mpizo.oracle.measurements import Measurements
 from mpizo.oracle.penalties import is_customary
 from mpizo.oracle.replies import Query, Reply
+from mpizo.oracle.residuals import Lengths
 from mpizo.oracle.values import LARGEST, QueryError
 
 _ECHO = 1e-2  # An output this near the variable of its name is that variable, with fewer digits.
@@ -32,17 +33,24 @@ class Outputs:
         self.goal, self._measurements = goal, measurements or Measurements(())
         self._columns = [{name: own[name] for name in goal.columns} for own in columns]
         self._proven: set[int] = set()
+        self.lengths = Lengths(self._measurements.held)
 
     def read(self, query: Query, reply: Reply) -> Reply:
         """Return the reply with its `value` and `terms`, or as a failure."""
         goal, limited = self.goal, list[float]()
         if reply.error is not None and reply.error.incomplete and self._is_first(query):
             raise InputError(f"In its first call, {reply.error}")
-        plain = reply.outputs is None and (goal.is_plain or not reply.works)
+        if reply.residuals is not None:
+            reply = self.lengths.read(query, reply)
+            if not goal.limits and reply.outputs is None:
+                reply = reply._replace(terms=(reply.value,))
+        plain = reply.outputs is None and (goal.is_plain or bool(reply.terms) or not reply.works)
         if reply.error is None and not plain:
             outputs = {COST: reply.value} if reply.outputs is None else reply.outputs
             if not all(name in outputs for name in goal.functions.names):
                 outputs = {**outputs, **goal.functions(query.point)}
+            if goal.residuals:
+                outputs = {**outputs, COST: reply.value}
             reply, limited = self._apply(query, reply._replace(outputs=outputs))
         if query.final and reply.works:
             self._measurements.add(query, reply, limited)

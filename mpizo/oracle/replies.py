@@ -13,6 +13,7 @@ class Query(NamedTuple):
 
     Attributes:
         final: whether it belongs to a final check.
+        vector: whether the objective returns residuals.
     """
 
     i: int
@@ -22,6 +23,7 @@ class Query(NamedTuple):
     point: Floats
     seed: int | None
     final: bool = False
+    vector: bool = False
 
 
 class Reply(NamedTuple):
@@ -31,6 +33,7 @@ class Reply(NamedTuple):
         value: its cost. With named `outputs`, that is NaN until `Outputs` has read them.
         terms: in a run with limits or a worst case, each scenario's cost and its excess over each
             limit.
+        residuals: those of a fit. `Outputs` makes their sum of squares the value.
     """
 
     value: float
@@ -38,6 +41,7 @@ class Reply(NamedTuple):
     error: QueryError | None = None
     outputs: Mapping[str, float] | None = None
     terms: tuple[float, ...] = ()
+    residuals: Floats | None = None
 
     @property
     def works(self) -> bool:

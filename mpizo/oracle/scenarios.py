@@ -15,6 +15,7 @@ from mpizo.oracle.calls import Calls
 from mpizo.oracle.executors import Executor
 from mpizo.oracle.penalties import working_limit
 from mpizo.oracle.replies import Query, Reply
+from mpizo.oracle.residuals import sum_of_squares
 from mpizo.oracle.seeds import query_seed
 from mpizo.oracle.values import QueryError
 
@@ -145,10 +146,14 @@ class Means(Executor, Stateful):
         # An agent that holds fewer than others fills its row with zeros.
         terms = tuple(term for reply in replies for term in reply.terms)
         terms += (0.0,) * len(replies[0].terms) * (self.failures.shape[1] - len(hand))
+        weights = [self._deal.weights[row] for row in hand]
+        if vectors := [reply.residuals for reply in replies if reply.residuals is not None]:
+            roots = np.sqrt(np.divide(weights, math.fsum(weights)))
+            residuals = np.concatenate([root * v for root, v in zip(roots, vectors, strict=True)])
+            return Reply(sum_of_squares(residuals), seconds, terms=terms, residuals=residuals)
         # The gateway knows a penalty by its exact value, which a mean would hide.
         top = max(values, key=abs)
         if all(v == top or abs(v) < working_limit(top) / _PENALTY_MARGIN for v in values):
             return Reply(top, seconds, terms=terms)
-        weights = [self._deal.weights[row] for row in hand]
         total = math.fsum(weight * value for weight, value in zip(weights, values, strict=True))
         return Reply(total / math.fsum(weights), seconds, terms=terms)

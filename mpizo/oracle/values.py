@@ -108,7 +108,7 @@ def as_values(returned: Any, count: int, vectorized: bool) -> Floats:
         )
     raise InputError(
         f"The objective returned {got}. It must return one real number, or a mapping from names "
-        "to numbers."
+        "to numbers." + " For a fit to residuals, set residuals=True." * (values.size > 1)
     )
 
 

@@ -4,7 +4,8 @@ The last six decimals of `seconds` are a checksum of the line's numbers. A resum
 the lines that still match theirs, so one that is torn, edited or rounded costs a call and no more.
 The checksum starts from a salt that the checkpoint holds, so no other run's lines match.
 
-Named outputs have the last columns, which are added as their names first appear.
+Named outputs have the last columns, which are added as their names first appear. Residuals do
+not fit into a line, and are kept beside the log for as long as a resumed run could need them.
 """
 
 import io
@@ -28,6 +29,7 @@ from mpizo.oracle.replies import Query, Reply
 from mpizo.oracle.scenarios import Deal
 from mpizo.oracle.values import MOST_OUTPUTS, QueryError
 from mpizo.storage.cells import cell
+from mpizo.storage.vectors import Vectors
 
 QUERIES = "queries"
 _SCENARIO = "scenario"
@@ -86,7 +88,17 @@ class QueryLog(Stateful):
         if folder is not None:
             self.salt += np.frombuffer(os.urandom(4 * len(agents)), np.uint32) | 1
         self._owners = [(i, "") for i in range(len(agents))]  # By objective: agent and scenario.
+        self._vectors: list[Vectors] = []
         self._found: dict[tuple[Any, ...], deque[_Line]] = defaultdict(deque)
+
+    def keep_residuals(self) -> None:
+        if self.folder is not None:
+            self._vectors = [Vectors(self._path(i).with_suffix("")) for i in range(len(self.last))]
+
+    def committed(self) -> None:
+        """Take note that a checkpoint accounts for all calls so far."""
+        for vectors, last in zip(self._vectors, self.last.tolist(), strict=False):
+            vectors.prune(last)
 
     def open(self, resumed: bool, fail: Callable[[str], None], *, mendable: bool) -> None:
         """Get ready to add lines, and take in those that the checkpoint does not account for.
@@ -156,10 +168,14 @@ class QueryLog(Stateful):
         line = lines.popleft()
         if not lines:
             del self._found[key]
+        reply = Reply(math.nan, line.seconds, QueryError(line.failure))
+        if line.value is not None:
+            residuals = self._vectors[i].read(line.query, line.value) if self._vectors else None
+            if self._vectors and residuals is None:
+                return None
+            reply = Reply(line.value, line.seconds, None, line.outputs or None, residuals=residuals)
         self.last[i] = max(self.last[i], line.query)
-        if line.value is None:
-            return Reply(math.nan, line.seconds, QueryError(line.failure))
-        return Reply(line.value, line.seconds, None, line.outputs or None)
+        return reply
 
     def add(self, query: Query, reply: Reply) -> None:
         (i, scenario), point = self._owners[query.i], query.point.tolist()
@@ -178,6 +194,8 @@ class QueryLog(Stateful):
         cells = [*start, *point, value, seconds, failure, scenario][: len(self._header)]
         text = _text([*cells, *map(outputs.get, names)])
         try:
+            if self._vectors and reply.residuals is not None and value is not None:
+                self._vectors[i].write(line.query, reply.residuals)
             if new and self._path(i).exists():
                 _widen(self._path(i), self._columns(names)[-len(new) :])
             # Opened anew each time, as a spreadsheet may have put another file in its place.

@@ -39,8 +39,8 @@ class Auto(Method):
 
         if not space.boxlike:
             raise InputError(
-                "With constraints or the worst case, domain can only be a box. Write the set as a "
-                "further limit, such as 'x[0]**2 + x[1]**2 <= 1'."
+                "With constraints, residuals or the worst case, domain can only be a box. Write "
+                "the set as a further limit, such as 'x[0]**2 + x[1]**2 <= 1'."
             )
         most = min(MOST_VARIABLES, math.isqrt(MOST_ENTRIES // (held * (1 + len(goal.limits)))))
         if space.dim > most:
@@ -62,6 +62,10 @@ class Auto(Method):
         return min(math.ceil(math.acosh(1 / c.EPSILON) / rate), c.MOST_ROUNDS)
 
     def _start(self, context: Context) -> Solver:
+        if context.goal is not None and context.goal.residuals:
+            from mpizo.methods.auto.composite.fit.solver import FitSolver
+
+            return FitSolver(context)
         if context.goal is not None:
             from mpizo.methods.auto.composite.solver import CompositeSolver
 

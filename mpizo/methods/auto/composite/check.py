@@ -5,6 +5,7 @@ This is the only part that takes exact means over all agents.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class Check(Stateful):
         standing: the arrays of a `Standing`, by function.
     """
 
-    shared = ("step", "x", "figures", "stderr", "fruitless", "retreated")
+    shared: ClassVar[tuple[str, ...]] = ("step", "x", "figures", "stderr", "fruitless", "retreated")
     per_agent = ("own", "standing")
 
     def __init__(self, context: Context, functions: Functions) -> None:
@@ -221,9 +222,12 @@ class Check(Stateful):
 
     def _measure(self, x: Floats, count: int, earlier: Floats | None = None) -> _Measured:
         """Query `x` so many times, and pool the values with any `earlier` ones."""
-        self._t, self._left = self._t + 1, self._left - count
-        y = self._functions.of(self._context.oracle.repeat(self._t, x, count))
+        y = self._repeat(x, count)
         return self._assess(x, y if earlier is None else np.concatenate([earlier, y], axis=1))
+
+    def _repeat(self, x: Floats, count: int) -> Floats:
+        self._t, self._left = self._t + 1, self._left - count
+        return self._functions.of(self._context.oracle.repeat(self._t, x, count))
 
     def _assess(self, x: Floats, y: Floats) -> _Measured:
         network, functions = self._context.network, self._functions

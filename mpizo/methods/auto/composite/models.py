@@ -45,22 +45,26 @@ class Models(Stateful):
         # With more threads LAPACK would round differently, and ranks have fewer than `simulate`.
         with self._threads.limit(limits=1, user_api="blas"):
             for i in range(len(origin)) if who is None else np.flatnonzero(who).tolist():
-                self._own[i] = self._fit(i, self._samples.around(i, origin[i], widths[i]))
-        return self._pooled(_joined(np.stack, self._own.values()))
+                self._own[i] = self._fit(i, origin[i], widths[i])
+        return self._pooled(joined(np.stack, self._own.values()))
 
-    def _fit(self, i: int, data: Data) -> Quadratics:
+    def _fit(self, i: int, origin: Floats, widths: Floats) -> Quadratics:
+        return self._fit_each(i, self._samples.around(i, origin, widths))
+
+    def _fit_each(self, i: int, data: Data, first: int = 0) -> Quadratics:
+        """Fit the functions from the `first` on."""
         data = self._read_exact(i, data)
-        unknown = ~self.sizes[i].any(axis=1)
+        unknown = ~self.sizes[i].any(axis=1) & (np.arange(len(data.means)) >= first)
         self.sizes[i, unknown] = regression.first_guess(data)[unknown]
         fits, most = [], max(1, c.BATCH_ENTRIES // len(data.z) ** 2)
-        for first in range(0, len(data.means), most):
-            some = slice(first, first + most)
+        for start in range(first, len(data.means), most):
+            some = slice(start, start + most)
             part = replace(data, **{name: getattr(data, name)[some] for name in _BY_FUNCTION})
             models, sizes = regression.fit(part, self.sizes[i, some], self._common)
             # What has been constant so far gets a new guess once it varies.
             self.sizes[i, some] = sizes * (np.ptp(part.means, axis=1) > 0)[:, None]
             fits.append(models)
-        return _joined(np.concatenate, fits)
+        return joined(np.concatenate, fits)
 
     def _read_exact(self, i: int, data: Data) -> Data:
         """Note the floors and the digits of the functions whose repeats have all agreed."""
@@ -87,5 +91,5 @@ class Models(Stateful):
         self.sizes = self.sizes * factor[..., None] ** regression.DEGREES
 
 
-def _joined(join: Callable[[Sequence[Floats]], Floats], models: Iterable[Quadratics]) -> Quadratics:
+def joined(join: Callable[[Sequence[Floats]], Floats], models: Iterable[Quadratics]) -> Quadratics:
     return Quadratics(*map(join, zip(*(vars(own).values() for own in models), strict=True)))

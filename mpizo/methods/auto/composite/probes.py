@@ -1,5 +1,7 @@
 """A step's queries. They repeat one design until the solver asks for the next."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats, Ints
@@ -22,7 +24,7 @@ class Probes(Stateful):
             gave none.
     """
 
-    per_agent = ("steps", "proofs", "lost", "failed")
+    per_agent: ClassVar[tuple[str, ...]] = ("steps", "proofs", "lost", "failed")
 
     def __init__(self, context: Context, functions: Functions, samples: Samples) -> None:
         self._context, self._functions, self._samples = context, functions, samples
@@ -37,7 +39,8 @@ class Probes(Stateful):
         """Add a step's values to the samples. New designs lie along the `axes` or at random."""
         samples, m = self._samples, len(centre)
         for i in np.flatnonzero(self.steps == 0).tolist():
-            samples.lay(i, self._design(t, centre[i], widths[i], bool(axes[i]), bool(exact[i])))
+            offsets, twice = self._offsets(i, t, widths[i], bool(axes[i]), bool(exact[i]))
+            samples.lay(i, self._design(centre[i], offsets, twice))
         # Each agent has an order of its own, so that no noise can be correlated with a point.
         draws, places = self._orders.at(t), np.zeros((m, self._length), int)
         asked = [self._asked(i, bool(exact[i])) for i in range(m)]
@@ -51,11 +54,14 @@ class Probes(Stateful):
 
         counts, groups = np.array(list(map(len, asked))), is_first * (1 + np.arange(self._length))
         values = self._functions.of(self._context.oracle.ask(t, centre, probes, counts, groups))
-        for i, count in enumerate(counts.tolist()):
-            samples.add(i, places[i, :count], values[i, :count])
-            samples.screen(i, self._functions.equality)
-            self._review(i)
+        self._take([own[:count] for own, count in zip(places, counts, strict=True)], values)
         self.steps = self.steps + 1
+
+    def _take(self, places: list[Ints], values: Floats) -> None:
+        for i, own in enumerate(places):
+            self._samples.add(i, own, values[i, : len(own)])
+            self._samples.screen(i, self._functions.equality)
+            self._review(i)
 
     def _asked(self, i: int, exact: bool) -> Ints:
         """A limit's level counts for more than its slope, so half the repeats are of the centre."""
@@ -74,17 +80,21 @@ class Probes(Stateful):
             samples.compare(i, twins)
             self.proofs[i] = -1 if samples.noisy[i].any() else self.proofs[i] + 1
 
-    def _design(self, t: int, centre: Floats, widths: Floats, axes: bool, exact: bool) -> Floats:
-        space, d = self._context.space, len(centre)
-        offsets = np.diag(widths)
+    def _offsets(
+        self, i: int, t: int, widths: Floats, axes: bool, exact: bool
+    ) -> tuple[Floats, bool]:
+        """Return the probes' offsets, and whether the centre is queried twice."""
+        offsets, d = np.diag(widths), len(widths)
         if not axes:  # An integer's entries are stretched, or they would all be rounded to 0.
-            stretch = np.where(space.integer, 1 / self._directions.peak, 1)
+            stretch = np.where(self._context.space.integer, 1 / self._directions.peak, 1)
             offsets = self._directions.at(t)[0] * widths * stretch
         if exact and not axes:
             twice = d % 2 == 0 or t % c.RETEST == 0
-            offsets = np.vstack([offsets, -offsets[: twice * (d % 2)]])
-        else:
-            twice, offsets = True, np.vstack([offsets, -offsets])
+            return np.vstack([offsets, -offsets[: twice * (d % 2)]]), twice
+        return np.vstack([offsets, -offsets]), True
+
+    def _design(self, centre: Floats, offsets: Floats, twice: bool) -> Floats:
+        space = self._context.space
         # An entry that would cross a bound goes to the other side, and to another distance.
         share = np.where(space.integer, 1, c.ROOM)
         low, high = share * (space.lower - centre), share * (space.upper - centre)

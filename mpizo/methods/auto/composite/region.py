@@ -4,7 +4,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Stateful
-from mpizo.methods.auto.algebra import diagonal, mean, total
+from mpizo.methods.auto.algebra import diagonal, total
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.averages import Averages
 from mpizo.methods.auto.composite.regression import Quadratics
@@ -81,8 +81,8 @@ class Region(Stateful):
     def adapt(
         self,
         models: Quadratics,
-        weights: Floats,
-        multipliers: Floats,
+        signals: Floats,
+        shares: Floats,
         move: Floats,
         counts: Floats,
         blocked: Bools,
@@ -92,12 +92,10 @@ class Region(Stateful):
         """Choose the radius for these agents' next designs, and return the factor on it.
 
         It tends to where the misfit of the Lagrangian is a share of its noise, but follows a long
-        `move`. `weights` are the functions' in that Lagrangian, and `counts` the values that a
-        point will get.
+        `move`. `signals` are the squares of the functions' changes over a radius, `shares` the
+        weights of their variances in the Lagrangian's, and `counts` the values that a point gets.
         """
-        shares = weights * multipliers
-        signal = total(models.g**2) + mean(total(models.H**2)) / 4
-        parts = models.noise / counts[:, None], models.rough, models.misfit, signal
+        parts = models.noise / counts[:, None], models.rough, models.misfit, signals
         noise, rough, misfit, signal = (
             np.abs(one[:, None]) for one in self._averages.mean(*(total(shares * p) for p in parts))
         )

@@ -43,6 +43,8 @@ class Data:
     Attributes:
         censored: where a function is only known to be at most its value.
         steps: what each function's values are rounded to, or 0.
+        pooled: whether the rows are the entries of one vector. They then share their variances,
+            each of which is a sum over them, and `squares` has one row.
     """
 
     z: Floats
@@ -52,6 +54,16 @@ class Data:
     squares: Floats
     censored: Bools
     steps: Floats
+    pooled: bool = False
+
+    def size(self, values: Floats) -> Floats:
+        """Return the absolute values, or the vector's length."""
+        return (
+            np.sqrt((values * values).sum(axis=0, keepdims=True)) if self.pooled else np.abs(values)
+        )
+
+    def sum(self, parts: Floats) -> Floats:
+        return parts.sum(axis=0, keepdims=True) if self.pooled else parts
 
 
 @dataclass(eq=False)
@@ -94,31 +106,24 @@ class Quadratics:
 
 def first_guess(data: Data) -> Floats:
     """Return the root of each variance, from one design."""
-    apart = np.abs(data.means - data.means[:, :1])
+    apart = data.size(data.means - data.means[:, :1])
     centre = ~data.z.any(axis=1)
     signal, noise = apart.mean(axis=1), (apart * centre).max(axis=1)
     sizes = signal[:, None] * np.full(len(DEGREES), c.FIRST_MISFIT**2)
     sizes[:, [FULL, DIAGONAL]] = signal[:, None]
     sizes[:, CUBIC] = c.FIRST_MISFIT * signal
     sizes[:, [NOISE, OFFSET, TILT]] = noise[:, None] / 2
-    sizes[:, RELATIVE] = noise / (np.abs(data.means[:, 0]) + signal + c.TINY) / 2
+    sizes[:, RELATIVE] = noise / (data.size(data.means[:, 0]) + signal + c.TINY) / 2
     return np.asarray(sizes)
 
 
 def fit(data: Data, sizes: Floats, common: bool) -> tuple[Quadratics, Floats]:
     """Return the models and the new `sizes`, which are the roots of the variances."""
-    system = _System(data, common)
-    units = np.where(np.arange(len(DEGREES)) == RELATIVE, 1, system.unit[:, None])
-    a = _with_floors((sizes / units) ** 2, np.zeros(len(sizes)))
-    for _ in range(c.SWEEPS):
-        system.solve(a)
-        a = system.likelier(a)
-        system.bound()
-    system.solve(a)
-    return system.models(a), np.sqrt(a) * units
+    system = System(data, common)
+    return system.models(a := system.learn(sizes)), system.sizes(a)
 
 
-class _System:
+class System:
     """The kriging equations of all functions, each in a unit of its own.
 
     The variances `a` have a row for each function. Those of the last `solve` gave `alpha`, the
@@ -130,20 +135,35 @@ class _System:
         self._nearest, self._kernels = int(self._far.argmin()), _kernels(data, common)
         self._reference = data.means[:, self._nearest]
         away = data.means - self._reference[:, None]
-        spread = np.abs(away[:, self._far <= max(4, np.median(self._far))]).max(axis=1)
-        spread += np.sqrt(data.squares.max(axis=1)) + c.ROUNDING * np.abs(self._reference)
-        self.unit = spread + _FLAT * np.abs(away).max(axis=1) + c.TINY
+        spread = data.size(away[:, self._far <= max(4, np.median(self._far))]).max(axis=1)
+        spread += np.sqrt(data.squares.max(axis=1)) + c.ROUNDING * data.size(self._reference)
+        self.unit = spread + _FLAT * data.size(away).max(axis=1) + c.TINY
         self._y, self._values = away / self.unit[:, None], data.means / self.unit[:, None]
         self._digits = (data.steps / self.unit) ** 2 / 12  # The variance of a rounding error.
-        self._rounding = (c.ROUNDING * (1 + np.abs(self._values))) ** 2 + self._digits[:, None]
+        self._rounding = (c.ROUNDING * (1 + data.size(self._values))) ** 2 + self._digits[:, None]
         self._unheeded = np.where(data.censored, _FREE**2, 0.0)
         # What each kind of term adds to the scatter of one point's repeats.
-        self._scatter = np.zeros((len(away), len(DEGREES), len(self._far)))
+        self._scatter = np.zeros((len(spread), len(DEGREES), len(self._far)))
         self._scatter[:, OFFSET], self._scatter[:, TILT] = common, common * self._far
-        self._scatter[:, NOISE], self._scatter[:, RELATIVE] = 1, self._values**2
+        self._scatter[:, NOISE], self._scatter[:, RELATIVE] = 1, data.sum(self._values**2)
+        self._units = np.where(np.arange(len(DEGREES)) == RELATIVE, 1, self.unit[:, None])
+
+    def learn(self, sizes: Floats) -> Floats:
+        """Return likelier variances than those with the roots `sizes`, and solve for them."""
+        a = _with_floors((sizes / self._units) ** 2, np.zeros(len(sizes)))
+        for _ in range(c.SWEEPS):
+            self.solve(a)
+            a = self.likelier(a)
+            if self._data.censored.any():
+                self.bound()
+        self.solve(a)
+        return a
+
+    def sizes(self, a: Floats) -> Floats:
+        return np.asarray(np.sqrt(a) * self._units)
 
     def solve(self, a: Floats) -> None:
-        (p, n), dense = self._y.shape, self._kernels.reshape(_DENSE, -1)
+        (p, n), dense = self._rounding.shape, self._kernels.reshape(_DENSE, -1)
         noises = self._scatter[:, NOISE:] / self._data.counts
         self._whites = np.concatenate([np.broadcast_to(self._far**8, (p, 1, n)), noises], axis=1)
         S = (a[:, :_DENSE] @ dense).reshape(p, n, n)
@@ -153,7 +173,7 @@ class _System:
         )
         inverse = _saddle_inverse(S, np.column_stack([np.ones(n), self._data.z]), a)
         self._alpha, self._linear = np.hsplit(times(inverse[..., :n], self._y), [n])
-        P, self._covariance = inverse[:, :n, :n], -inverse[:, n:, n:]
+        self._inverse, P = inverse, inverse[:, :n, :n]
         traces = P.reshape(p, -1) @ dense.T, times(self._whites, diagonal(P))
         self._due = np.abs(np.hstack(traces)) * a
 
@@ -163,12 +183,13 @@ class _System:
         squares = total(alpha @ self._kernels * alpha).T, times(self._whites, alpha**2)
         parts = a[..., None] * self._scatter
         whole = parts.sum(axis=1) + self._rounding
-        shown = np.abs(np.hstack(squares)) * a + times(parts, data.squares / unit / unit / whole**2)
+        shown = np.abs(data.sum(np.hstack(squares))) * a
+        shown += times(parts, data.squares / unit / unit / whole**2)
         due = self._due + times(parts, (data.counts - 1) / whole)
         due[:, ROUGH] += c.SMOOTH
         a = a * (shown + c.INERTIA) / (due + c.INERTIA)
         # A weight that followed the noisy value itself would bias the fit.
-        self._scatter[:, RELATIVE] = (self._values - self._white * alpha) ** 2
+        self._scatter[:, RELATIVE] = data.sum((self._values - self._white * alpha) ** 2)
         noise = a[:, NOISE] + a[:, RELATIVE] * self._scatter[:, RELATIVE, self._nearest]
         return _with_floors(a, noise / data.counts.max())
 
@@ -193,7 +214,7 @@ class _System:
             c=level,
             g=self._linear[:, 1:] * unit[:, None],
             H=scaled(H + H.mT, unit / 2),
-            covariance=scaled(self._covariance, unit**2),
+            covariance=scaled(-self._inverse[:, -d - 1 :, -d - 1 :], unit**2),
             bend=bend / d * unit**2,
             misfit=total(a[:, [CUBIC, QUARTIC, FAR]]) * unit**2,
             noise=noise * unit**2,

@@ -83,17 +83,17 @@ class Samples(Stateful):
         apart = np.abs(means - means[0]) + np.sqrt(self.squares[i, places])
         self.noisy[i] |= (apart > rounding).any(axis=0)
 
-    def around(self, i: int, origin: Floats, widths: Floats) -> Data:
-        """Return agent `i`'s samples for a fit. With none, that is one 0 at the origin."""
+    def near(self, i: int, origin: Floats, widths: Floats) -> tuple[Ints, Floats]:
+        """Return the places that a fit around `origin` can use, and their points in `widths`."""
         z = (self.points[i] - origin) / widths
         at = np.flatnonzero((self.counts[i] > 0) & (np.abs(z).max(axis=1) < c.FURTHEST))
-        z, counts, blocks, means, squares = (
-            z[at],
-            self.counts[i, at],
-            self.blocks[i, at],
-            self.means[i, at].T,
-            self.squares[i, at].T,
-        )
+        return at, z[at]
+
+    def around(self, i: int, origin: Floats, widths: Floats) -> Data:
+        """Return agent `i`'s samples for a fit. With none, that is one 0 at the origin."""
+        at, z = self.near(i, origin, widths)
+        counts, blocks = self.counts[i, at], self.blocks[i, at]
+        means, squares = self.means[i, at].T, self.squares[i, at].T
         if not len(at):
             z, counts, blocks = np.zeros((1, len(origin))), np.ones(1), np.zeros(1, int)
             means, squares = np.zeros((2, len(means), 1))

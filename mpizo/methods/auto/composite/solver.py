@@ -1,11 +1,13 @@
 """A trust-region method on fitted models of the cost and the limits, as each agent runs it."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Stateful, capture, restore
 from mpizo.methods.auto import answer
-from mpizo.methods.auto.algebra import total
+from mpizo.methods.auto.algebra import mean, total
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.averages import Averages
 from mpizo.methods.auto.composite.check import Check, Finish
@@ -39,7 +41,7 @@ class CompositeSolver(Solver):
         solves: how many subproblems have been solved.
     """
 
-    per_agent = (
+    per_agent: ClassVar[tuple[str, ...]] = (
         "base",
         "centre",
         "values",
@@ -52,7 +54,7 @@ class CompositeSolver(Solver):
         "stderr",
     )
     advice = "f seems to fall without limit: check that it has a minimum, or set bounds."
-    measures = True
+    measures, _every_step = True, c.EVERY_STEP
 
     def __init__(self, context: Context) -> None:
         space, m = context.space, len(context.network.local)
@@ -76,7 +78,7 @@ class CompositeSolver(Solver):
         }
 
     def estimate(self, t: int, x: Floats) -> Floats:
-        self._x, self._solving = x, t <= c.EVERY_STEP or t % c.SPACING == 0
+        self._x, self._solving = x, t <= self._every_step or t % c.SPACING == 0
         self._widths = self.region.widths(self.centre)
         self.probes.query(t, self.centre, self._widths, self.solves == 0, self.exact)
         self.age = self.age + 1
@@ -154,12 +156,12 @@ class CompositeSolver(Solver):
         anew = self._rejected | self.exact | (hoped > c.FORGET * error)
         anew |= self.probes.steps >= c.REPEATS * self.age
         x, jumps = self._way_out(proposal.x)
-        moving, weights = anew & ~jumps, merit.lagrangian
+        moving, shares = anew & ~jumps, merit.lagrangian * merit.multipliers
         move, counts = x - self.base, 1 + c.REPEATS * self.age / 2
-        region.rescale(models, weights, x, self._lost, moving)
+        self._rescale(x, moving)
         self.models.rescale(
             region.adapt(
-                models, weights, merit.multipliers, move, counts, self._blocked, self._lost, moving
+                models, self._signals(), shares, move, counts, self._blocked, self._lost, moving
             )
         )
         self.centre = np.where((anew | jumps)[:, None], x, self.centre)
@@ -167,6 +169,12 @@ class CompositeSolver(Solver):
         self.probes.steps = self.probes.steps * ~(anew | jumps)
         self.solves = self.solves + ~self._stranded
         return np.asarray(self._x - x)
+
+    def _signals(self) -> Floats:
+        return total(self._fitted.g**2) + mean(total(self._fitted.H**2)) / 4
+
+    def _rescale(self, x: Floats, who: Bools) -> None:
+        self.region.rescale(self._fitted, self.merit.lagrangian, x, self._lost, who)
 
     def _way_out(self, x: Floats) -> tuple[Floats, Bools]:
         """Return where to go on, and whether that is a jump which the models have no say in.
@@ -219,7 +227,9 @@ class CompositeSolver(Solver):
         return np.asarray(self.record.left)
 
     def verify(self, t: int, x: Floats, count: int) -> None:
-        steps = {name: part for name, part in self.parts().items() if part is not self.check}
+        steps = {
+            name: self.parts()[name] for name in ("composite", *map("composite.{}".format, _PARTS))
+        }
         before, queried = capture(steps), self.probes.steps > 0
         self._averages.begin(t + 1)
         self.centre = np.where(queried[:, None], self.centre, self.base)
@@ -233,6 +243,11 @@ class CompositeSolver(Solver):
         self.region.trust = np.maximum(
             self.region.trust, np.maximum(self.region.radius, c.LAST_TRUST)
         )
+        noisy = self._context.network.highest(np.array([float(not self.exact.all())]))[0]
+        self._check(t, not noisy, count)
+        restore(steps, before)
+
+    def _check(self, t: int, exact: bool, count: int) -> None:
         finish = Finish(
             self._fitted,
             self.merit.multipliers,
@@ -242,9 +257,7 @@ class CompositeSolver(Solver):
             self._propose,
             self._stepper.stderr,
         )
-        noisy = self._context.network.highest(np.array([float(not self.exact.all())]))[0]
-        self.check.run(t, finish, self.record, not noisy, count)
-        restore(steps, before)
+        self.check.run(t, finish, self.record, exact, count)
 
     def conclude(self, t: int, x: Floats) -> Answer:
         own = [self.solves < c.LEAST_SOLVES, self.record.moving, self.base, self.stderr]

@@ -1,0 +1,25 @@
+"""The tuned numbers of a fit, each with its reason."""
+
+# Sizes and arithmetic
+CHUNK = 2048  # Residuals that are multiplied at once, so that they stay in the cache.
+REPEATS_AT_ONCE = 16  # In the final check, which holds all their residuals.
+NEAREST = 4  # Points for each of d + 1 that model exact values. Further ones only mislead.
+EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there are many.
+
+# The probes
+FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a peak.
+REFRESHED = 0.4  # Of the d slopes, in a short step. With less, a step costs more than it gains.
+EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.
+RESCALE, RESCALE_UNKNOWN = 2.0, 10.0  # The most that a scale changes in a step; from a start of 0.
+
+# The step
+ITERATIONS = 8  # On the model. With one, as in Gauss-Newton, a fifth fewer problems are solved.
+DEFINITE = 0.9  # The share of J'J that the residuals' own curvature may cancel.
+RETREAT = 0.25  # Of an iteration that went uphill on the model.
+
+# The answer
+SETTLED = 1e-13  # Of the cost. A smaller gain is lost in rounding.
+CALM_STEPS = 6  # With no gain in sight. They renew every slope twice, for the covariance.
+SINGULAR = 1e-13  # An eigenvalue of J'J with a unit diagonal. Rounding J'J blurs a smaller one.
+INVOLVED = 1e-4  # The squared share of a variable in such an eigenvector that is no error.
+VAGUE, CORRELATED = 0.5, 0.95  # Variables whose errors are this share of them, and go together.

@@ -1,0 +1,65 @@
+"""Each agent's models in a fit, where that of the cost follows from those of the residuals."""
+
+import numpy as np
+
+from mpizo.basics.arrays import Floats
+from mpizo.methods.auto.composite import regression
+from mpizo.methods.auto.composite.averages import Averages
+from mpizo.methods.auto.composite.fit import constants as f
+from mpizo.methods.auto.composite.fit import surface
+from mpizo.methods.auto.composite.fit.samples import Residuals
+from mpizo.methods.auto.composite.functions import Functions
+from mpizo.methods.auto.composite.models import Models, joined
+from mpizo.methods.auto.composite.regression import Data, Quadratics
+from mpizo.methods.auto.composite.samples import Samples
+
+
+class FitModels(Models):
+    """Also keeps each agent's latest `surfaces`."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        residuals: Residuals,
+        averages: Averages,
+        functions: Functions,
+        common: bool,
+    ) -> None:
+        super().__init__(samples, averages, functions, common)
+        self._residuals = residuals
+        self.surfaces: dict[int, surface.Surface] = {}
+
+    def _fit(self, i: int, origin: Floats, widths: Floats) -> Quadratics:
+        data = self._vector(i, origin, widths)
+        sizes = self.sizes[i, :1] if self.sizes[i, 0].any() else regression.first_guess(data)
+        count, noisy = int(self._residuals.lengths[i]), bool(self._samples.noisy[i, 0])
+        self.surfaces[i], cost, sizes = surface.fit(data, sizes, count, self._common, noisy)
+        self.sizes[i, :1] = sizes * np.ptp(data.means, axis=1).any()
+        if self.sizes.shape[1] == 1:
+            return cost
+        limits = self._fit_each(i, self._samples.around(i, origin, widths), first=1)
+        return joined(np.concatenate, [cost, limits])
+
+    def _vector(self, i: int, origin: Floats, widths: Floats) -> Data:
+        """Return the residuals near `origin`, from the nearest point outwards."""
+        samples, residuals = self._samples, self._residuals
+        at, z = samples.near(i, origin, widths)
+        order = (z * z).sum(axis=1).argsort(kind="stable")
+        if not samples.noisy[i, 0]:
+            order = order[: f.NEAREST * (len(origin) + 1)]
+        at, z = at[order], z[order]
+        if not len(at):
+            nothing, one = np.zeros((1, 1)), np.ones(1)
+            return Data(
+                0 * origin[None],
+                one,
+                np.zeros(1, int),
+                nothing,
+                nothing,
+                nothing > 0,
+                0 * one,
+                True,
+            )
+        means, squares = residuals.compressed(i, at), residuals.squares[i, at][None]
+        counts, blocks = samples.counts[i, at], samples.blocks[i, at]
+        return Data(z, counts, blocks, means, squares, squares < 0, np.zeros(1), True)

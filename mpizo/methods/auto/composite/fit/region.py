@@ -1,0 +1,38 @@
+"""A fit's trust region: a ball, in units in which no variable changes the residuals far more."""
+
+import numpy as np
+
+from mpizo.basics.arrays import Bools, Floats
+from mpizo.methods.auto.algebra import norm
+from mpizo.methods.auto.composite import constants as c
+from mpizo.methods.auto.composite.averages import Averages
+from mpizo.methods.auto.composite.fit import constants as f
+from mpizo.methods.auto.composite.region import Region
+from mpizo.methods.base import Context
+
+
+class FitRegion(Region):
+    def __init__(self, context: Context, averages: Averages) -> None:
+        super().__init__(context, averages)
+        self._unknown = (np.abs(context.space.start) <= c.TINY) & ~self._log
+        self.radius[:] = f.FIRST_RADIUS
+
+    def stride(self, move: Floats) -> Floats:
+        return norm(move / self.scale)[:, None]
+
+    def even_out(self, slopes: Floats, x: Floats, who: Bools) -> None:
+        """Narrow the variables that have more effect than the median one, as MINPACK does.
+
+        `slopes` are the lengths of J's columns. A start of 0 tells no size, so such a variable may
+        also be widened, and by more in a step.
+        """
+        size = np.minimum(np.maximum(self.size, np.abs(x) * ~self._log), self._largest)
+        effects = slopes * size + c.TINY
+        known = ~self._unknown if not self._unknown.all() else self._unknown
+        usual = np.exp(np.median(np.log(effects[:, known]), axis=1, keepdims=True))
+        usual = np.maximum(usual, f.EVEN * effects[:, known].max(axis=1, keepdims=True))
+        wanted = np.minimum(usual / effects, np.where(self._unknown, self._largest / size, 1))
+        most = np.where(self._unknown, f.RESCALE_UNKNOWN, f.RESCALE)
+        shape = np.clip(wanted, self.shape / most, self.shape * most)
+        self.shape = np.where(who[:, None], shape, self.shape)
+        self.size = np.where(who[:, None], size, self.size)

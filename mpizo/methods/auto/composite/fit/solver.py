@@ -1,0 +1,132 @@
+"""The solver of runs with limits, with a cost that is the sum of squares of modelled residuals."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from mpizo.basics.arrays import Bools, Floats
+from mpizo.basics.state import Stateful
+from mpizo.methods.auto.algebra import diagonal, total
+from mpizo.methods.auto.composite import constants as c
+from mpizo.methods.auto.composite.fit import constants as f
+from mpizo.methods.auto.composite.fit.check import FitCheck
+from mpizo.methods.auto.composite.fit.covariance import confounded
+from mpizo.methods.auto.composite.fit.models import FitModels
+from mpizo.methods.auto.composite.fit.probes import FitProbes
+from mpizo.methods.auto.composite.fit.region import FitRegion
+from mpizo.methods.auto.composite.fit.samples import Residuals
+from mpizo.methods.auto.composite.fit.step import minimise
+from mpizo.methods.auto.composite.fit.surface import Surface
+from mpizo.methods.auto.composite.regression import Quadratics
+from mpizo.methods.auto.composite.solver import CompositeSolver
+from mpizo.methods.auto.composite.step import Proposal
+from mpizo.methods.base import Answer, Context
+
+
+class FitSolver(CompositeSolver):
+    """Also counts the `calm` steps in a row, which had no noise and no gain in sight."""
+
+    per_agent = (*CompositeSolver.per_agent, "calm")
+    finishes, shortest, _every_step = True, 2, f.EVERY_STEP
+    probes: FitProbes
+    models: FitModels
+    region: FitRegion
+    check: FitCheck
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        functions, averages, samples = self._functions, self._averages, self.samples
+        self.residuals, self.calm = Residuals(*samples.counts.shape), np.zeros(len(self.age), int)
+        self.probes = FitProbes(context, functions, samples, self.residuals)
+        self.models = FitModels(samples, self.residuals, averages, functions, context.oracle.common)
+        self.region, self.check = FitRegion(context, averages), FitCheck(context, functions)
+
+    def parts(self) -> dict[str, Stateful]:
+        return super().parts() | {"composite.residuals": self.residuals}
+
+    @property
+    def _surfaces(self) -> list[Surface]:
+        return list(self.models.surfaces.values())
+
+    def _propose(self, models: Quadratics, earlier: Floats) -> Proposal:
+        """Take the minimiser of the residuals' models, unless it breaks a limit's."""
+        space, base, widths = self._context.space, self.base, self._widths
+        reach = self.region.reach(base, self._rejected)
+        if self._functions.terms == 1 and not space.integer.any():
+            nothing, ones = 0 * models.c, np.ones(models.c.shape)
+            bound = Proposal(base, ones, ones, nothing, nothing, nothing, ones, nothing > 0)
+        else:
+            box = np.where(space.integer, reach, reach / np.sqrt(space.dim))
+            bound = self._stepper.propose(
+                models, base, widths, box, earlier, self._blind, self._lost
+            )
+        if space.integer.any():
+            return bound
+
+        lower, upper = ((end - base) / widths for end in (space.floor, space.ceiling))
+        u, gain = minimise(self._surfaces, reach / widths, lower, upper, self._averages)
+        x = np.where(
+            u <= lower, space.floor, np.where(u >= upper, space.ceiling, base + u * widths)
+        )
+        values, costs = models.at(u)[0], 0 * models.c + (self._functions.term == 0)
+        values[:, 0] = models.c[:, 0] - gain
+        free = Proposal(
+            x, costs, costs, 0 * costs, values, models.variance(u), bound.spans, bound.heeded
+        )
+        if self._functions.terms == 1:
+            return free
+        broken = self._breaks(self._functions.violation(values) > 0)[:, None]
+        pairs = zip(vars(bound).values(), vars(free).values(), strict=True)
+        return Proposal(*(np.where(broken, *pair) for pair in pairs))
+
+    def _signals(self) -> Floats:
+        signals = super()._signals()
+        own = np.array([s.alignment * np.sum(s.J**2) for s in self._surfaces])
+        signals[:, 0] = self._averages.mean(own)[0] / self._averages.agents
+        return signals
+
+    def _rescale(self, x: Floats, who: Bools) -> None:
+        own = np.array([total(s.J.T**2) - diagonal(s.bias)[1:] for s in self._surfaces])
+        (squares,) = self._averages.mean(own)
+        self.region.even_out(np.sqrt(np.maximum(squares, 0)) / self._widths, x, who)
+        doubts = np.array([s.doubt[1:, 1:] for s in self._surfaces])
+        self.probes.aim(doubts, self.age * ~self.exact)
+
+    def _take_stock(self, proposal: Proposal, hoped: Floats, error: Floats) -> None:
+        super()._take_stock(proposal, hoped, error)
+        spent = hoped <= c.DECISIVE * error + f.SETTLED * np.abs(self.values[:, 0])
+        spent |= self.region.trust[:, 0] <= c.DECISIVE * c.LEAST_RADIUS
+        varies = self._fitted.H[:, 0].any(axis=(1, 2))
+        self.calm = (self.calm + 1) * (spent & varies & self.exact & np.isfinite(self.record.left))
+
+    def remaining(self) -> Floats:
+        return np.where(self.calm >= f.CALM_STEPS, 0, super().remaining() + c.TINY)
+
+    def own_values(self) -> Floats:
+        return np.maximum(super().own_values(), 0)
+
+    def _check(self, t: int, exact: bool, count: int) -> None:
+        super()._check(t, exact, count)
+        if self.check.step == t:
+            counts = self.residuals.lengths / self._copies()
+            self.check.find_covariance(self._surfaces, self.base, self._widths, counts, exact)
+
+    def _copies(self) -> list[int]:
+        """Return how many agents hold the same data as each of these."""
+        deal, local = self._context.deal, self._context.network.local
+        if deal is None:
+            return [1] * len(local)
+        holders = Counter(hand[0] for hand in deal.hands)
+        return [holders[deal.hands[agent][0]] for agent in local]
+
+    def conclude(self, t: int, x: Floats) -> Answer:
+        answer, check, space = super().conclude(t, x), self.check, self._context.space
+        if check.step != t or answer.fun is None:
+            return answer
+        groups = confounded(
+            check.covariance, check.linked, np.where(space.log[space.free], 1, np.abs(check.x))
+        )
+        return replace(
+            answer, fun=max(answer.fun, 0), covariance=check.covariance, confounded=groups
+        )
