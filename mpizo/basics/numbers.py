@@ -1,9 +1,18 @@
-"""Numbers as people read them."""
+"""Numbers as people read them, and as programs print them."""
 
 import math
+import re
 
 # Between these, a number is shorter or clearer without an exponent.
 _SMALL, _LARGE = 1e-4, 1e9
+# Fortran writes D or Q for the exponent, and drops the letter when the exponent has three digits.
+NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[deq]([-+]?\d+)|([-+]\d{3}))?", re.I | re.A)
+
+
+def read_number(text: str) -> float | None:
+    """Return the number that a program has printed, or None if this is none."""
+    found = NUMBER.fullmatch(text)
+    return float(f"{found[1]}e{found[2] or found[3] or 0}") if found else None
 
 
 def plain(value: float, digits: int) -> str:

@@ -20,7 +20,8 @@ def start(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Comman
         name = f"agent-{world.local[0] if program.model else agent}"
         if program.model is None and plan.deal is not None and plan.deal.pools:
             name += f"-scenario-{row}"
-        commands.append(Command(program, plan.number(row), work / name, plan.scenario(row), copies))
+        number, cells = plan.number(row), plan.scenario(row)
+        commands.append(Command(program, number, work / name, cells, copies, plan.reader_of(row)))
     if plan.values.get("seeds") == "common" and not any(f.call.seeded for f in commands):
         raise InputError(
             "With seeds = common the program must be given the seed. Add {seed} to the command or "

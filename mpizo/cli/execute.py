@@ -18,6 +18,7 @@ from mpizo.cli.identity import FILES, identify, newer_than
 from mpizo.cli.job import Job
 from mpizo.cli.jobfile import job_text
 from mpizo.cli.objectives import load_objectives
+from mpizo.cli.observations import read_own
 from mpizo.cli.plan import Plan
 from mpizo.cli.summary import summarise
 from mpizo.engine.session import Session
@@ -126,9 +127,11 @@ class _Launch:
 
     def run(self, given: Job | InputError, lock: ExitStack) -> int:
         world = self._world
-        job, plan, identity = world.together(lambda: self._prepare(given, lock))
+        job, plan = world.together(lambda: self._prepare(given, lock))
+        measured = read_own(plan, world) if "observations" in plan.values else b""
         if job.values.get("check"):
             return self._check(plan)
+        identity = world.together(lambda: identify(plan, measured) if self._folder else {})
         settings, folder = plan.settings, self._folder
         self._out, replaces = world.share(
             (folder.path, folder.replaces) if folder else (None, False)
@@ -191,8 +194,8 @@ class _Launch:
             say(findings(trials, plan, session.goal, world.processes), sys.stdout)
         return world.share(FAILED if any(trial.failure for trial in trials) else FINISHED)
 
-    def _prepare(self, job: Job | InputError, lock: ExitStack) -> tuple[Job, Plan, dict[str, str]]:
-        """Return the job and its plan. Rank 0 holds the folder and identifies the objective."""
+    def _prepare(self, job: Job | InputError, lock: ExitStack) -> tuple[Job, Plan]:
+        """Return the job and its plan. Rank 0 holds the folder."""
         if isinstance(job, InputError):
             raise job
         require_size(job, self._world)
@@ -202,11 +205,11 @@ class _Launch:
         for note in job.scenarios.notes if job.scenarios and self._world.rank == 0 else ():
             say(f"mpizo: {note}", sys.stderr)
         if self._world.rank != 0 or "out" not in job.values or job.values.get("check"):
-            return job, plan, {}
+            return job, plan
         resume, overwrite = (bool(job.values.get(key)) for key in ("resume", "overwrite"))
         self._folder = Folder(Path(job.values["out"]), resume=resume, overwrite=overwrite)
         lock.enter_context(self._folder.held())
-        return job, plan, identify(plan)
+        return job, plan
 
     def _session(self, plan: Plan, settings: Settings) -> Session:
         try:

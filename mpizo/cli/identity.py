@@ -20,8 +20,8 @@ FILES = "the digest of the objective's files"
 _HASHED_BYTES = 2**26  # Of a larger file, only this much and the size count.
 
 
-def identify(plan: Plan) -> dict[str, str]:
-    """Describe the objective without running any of it."""
+def identify(plan: Plan, measured: bytes = b"") -> dict[str, str]:
+    """Describe the objective without running any of it. `measured` is its observations' digest."""
     name, files, included = _sources(plan)
     hashes = sorted(map(_hash, files))
     if plan.scenarios is not None:  # By its cells, so that a spreadsheet may save it anew.
@@ -31,12 +31,13 @@ def identify(plan: Plan) -> dict[str, str]:
     name += "".join(
         f", {k} {plan.values[k]}" for k in ("output", "pattern", "outputs") if k in plan.values
     )
+    name += ", observed" * ("observations" in plan.values)
     weights = plan.values.get("scenario_weight")
     return {
         "the objective": digest(f"{plan.kind} {name}"),
         "the number of variables": str(plan.dim),
         "the variables' names": digest(plan.values.get("names")),
-        FILES: hashlib.sha256(b"".join(hashes)).hexdigest()[:16],
+        FILES: hashlib.sha256(b"".join(hashes) + measured).hexdigest()[:16],
         INCLUDED: hashlib.sha256(b"".join(others)).hexdigest()[:16],
         "the scenarios' weights": digest(weights) if weights else UNSET,
     }
@@ -47,9 +48,14 @@ def newer_than(plan: Plan, other: Path) -> list[str]:
     _, files, included = _sources(plan)
     files |= included | {path for _, path in _model_files(plan)}
     files |= {plan.scenarios.path} if plan.scenarios else set()
+    files |= set(filter(os.path.exists, _observed(plan)))
     with suppress(OSError):
         return sorted(str(path) for path in files if path.stat().st_ctime > other.stat().st_mtime)
     return []
+
+
+def _observed(plan: Plan) -> set[Path]:
+    return {path for row in range(plan.rows) if (path := plan.observations_path(row))}
 
 
 def _sources(plan: Plan) -> tuple[str, set[Path], set[Path]]:
@@ -83,7 +89,7 @@ def _model_files(plan: Plan) -> list[tuple[str, Path]]:
     if plan.kind != "command" or (model := plan.program.model) is None:
         return []
     # The job's own settings are compared one by one, and its budget may change.
-    own = {plan.job_file, plan.scenarios.path if plan.scenarios else None}
+    own = {plan.job_file, plan.scenarios.path if plan.scenarios else None, *_observed(plan)}
     skipped = {*plan.program.reader.files, *(str(model.inside(path)) for path in own if path)}
     return [
         (name, model.path / name)

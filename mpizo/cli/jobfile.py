@@ -167,6 +167,13 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
     for key in values.keys() & {"out", "base", "scenarios", "model", "warm_start"}:
         result[key] = locate(key, values[key])
+    if "observations" in values:
+        # Of a path with placeholders, only the folder before the first can be looked for.
+        own = re.fullmatch(r"([^{]*/)?([^{/]*\{.*)", text := values["observations"], re.DOTALL)
+        if own and "\\" not in text:
+            result["observations"] = str(Path(locate("observations", own[1] or "."), own[2]))
+        else:
+            result["observations"] = locate("observations", text)
     if "template" in values:
         result["template"] = [locate("template", text) for text in values["template"]]
     for key, is_name in (("graph", is_graph_name), ("weights", is_rule_name)):

@@ -97,6 +97,17 @@ SECTIONS = {
         ),
         "aggregate": Option(NAME, "NAME", "Minimise the scenarios' mean (default) or worst cost."),
     },
+    "Calibration": {
+        "residuals": Option(
+            SWITCH, "", "The objective gives a vector of residuals. Fit it by least squares."
+        ),
+        "observations": Option(
+            TEXT,
+            "FILE",
+            "Fit the table that a --command writes to this table of measurements. The path may "
+            "hold {agent} or a column of the scenarios.",
+        ),
+    },
     "The files of a --command": {
         "model": Option(
             TEXT, "DIR", "Each query runs in a private copy of this folder, as you left it."

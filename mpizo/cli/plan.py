@@ -25,13 +25,16 @@ from mpizo.oracle.goal import parse_all
 from mpizo.oracle.noise import NAMES as NOISES
 from mpizo.oracle.noise import Noise
 from mpizo.oracle.scenarios import Deal
+from mpizo.oracle.values import MOST_RESIDUALS, RESIDUALS
 
 if TYPE_CHECKING:
     from mpizo.basics.fields import Field
     from mpizo.cli.scenarios import Scenarios
     from mpizo.problems import Problem
-    from mpizo.programs.output import Reader, Readers
+    from mpizo.programs.output import Source
+    from mpizo.programs.placeholders import Placeholders
     from mpizo.programs.program import Program
+    from mpizo.tables.observations import Observations
 
 METHODS = {
     "auto": "Auto",
@@ -59,6 +62,7 @@ class Plan:
     def __init__(self, job: Job, agents: int) -> None:
         self._job, self.agents, self.scenarios = job, agents, _in_graphs_order(job, agents)
         self.job_file = job.file
+        self._tables: dict[Path, Observations] = {}
         defaults = {key: row.default for key, row in OPTIONS.items() if row.default is not None}
         passing = {key for key, row in OPTIONS.items() if row.per_launch}
         self.values: dict[str, Any] = defaults | {
@@ -89,7 +93,8 @@ class Plan:
             "workers": self._workers(),
             "deal": self.deal,
             "fields": self._fields(),
-            "outputs": list(self.values["outputs"]) if "outputs" in self.values else None,
+            "outputs": list(self._outputs()) or None,
+            "residuals": self.is_fit,
             "live": "out" in job.values,
         }
         plain = {f.name: self.values[f.name] for f in fields(Settings) if f.name in self.values}
@@ -99,6 +104,11 @@ class Plan:
     def rows(self) -> int:
         """The number of scenarios. Without a table, each agent counts as one."""
         return self.agents if self.scenarios is None else len(self.scenarios.rows)
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether the objective gives residuals."""
+        return bool(self.values.get("residuals")) or "observations" in self.values
 
     @property
     def has_copies(self) -> bool:
@@ -116,6 +126,35 @@ class Plan:
     def number(self, row: int) -> int:
         """Return what a scenario's objective is told as its `agent`, on whatever rank it runs."""
         return self.scenarios.numbers[row] if self.scenarios and self.scenarios.numbers else row
+
+    def observations(self, row: int) -> "Observations | None":
+        """Return a scenario's measurements, if the job has any. They are read on first use."""
+        if (path := self.observations_path(row)) is None:
+            return None
+        if path not in self._tables:
+            from mpizo.tables.observations import read_observations
+
+            self._tables[path] = read_observations(path, MOST_RESIDUALS)
+        return self._tables[path]
+
+    def observations_path(self, row: int) -> Path | None:
+        """Return where a scenario's measurements are, on a machine that holds them."""
+        return self._observed(row)[0] if "observations" in self.values else None
+
+    def _observed(self, row: int) -> "tuple[Path, Placeholders]":
+        from mpizo.programs.placeholders import Placeholders, own_path
+
+        names = self.values.get("names")
+        known = Placeholders(self.dim, names, (), self.number(row), self.scenario(row))
+        where = f"The path of {self._job.label('observations')}"
+        return own_path(self.values["observations"], known, where), known
+
+    def reader_of(self, row: int) -> "Source":
+        """Return what reads the results of a scenario's queries."""
+        from mpizo.programs.residuals import Residuals
+
+        reader, table = self.program.reader, self.observations(row)
+        return reader.against(table) if table and isinstance(reader, Residuals) else reader
 
     @cached_property
     def program(self) -> "Program":
@@ -140,7 +179,8 @@ class Plan:
                 own or low == high for own, (low, high) in zip(whole, limits, strict=True)
             ),
             weight=values.get("scenario_weight"),
-            named={name for formula in self._formulas() for name in formula.names},
+            named={name for formula in self._formulas() for name in formula.names}
+            | (self._observed(0)[1].seen if "observations" in values else set()),
         )
 
     def _formulas(self) -> list[Formula]:
@@ -148,7 +188,12 @@ class Plan:
             ("cost" not in self.values) :
         ]
 
-    def _reader(self) -> "Reader | Readers":
+    def _outputs(self) -> dict[str, dict[str, str]]:
+        """Return the entries of [outputs], but for one that says where the residuals are."""
+        entries = self.values.get("outputs", {}).items()
+        return {name: own for name, own in entries if not (self.is_fit and name == RESIDUALS)}
+
+    def _reader(self) -> "Source":
         from mpizo.programs.output import Reader, Readers
 
         file, readers = self.values.get("output"), {}
@@ -157,7 +202,13 @@ class Plan:
                 readers[name] = Reader(own.get("file", file), own.get("pattern"))
             except InputError as error:
                 raise InputError(f"For the output {name!r}: {error}") from None
-        return Readers(readers) if readers else Reader(file, self.values.get("pattern"))
+        place = Reader(file, self.values.get("pattern"))
+        if not self.is_fit:
+            return Readers(readers) if readers else place
+        from mpizo.programs.residuals import Residuals
+
+        place = readers.pop(RESIDUALS, place)
+        return Residuals(place, Readers(readers) if readers else None)
 
     def _fields(self) -> "Mapping[int, Field] | None":
         if self.kind != "command":
@@ -206,17 +257,30 @@ class Plan:
                 self.values.setdefault("sigma", _BARE_SIGMA)
         if kind == "command":
             self._unused("vectorized", OBJECTIVE_KINDS, "a command takes one point at a time")
-            if "outputs" in self.values:
-                self._unused("pattern", (), "each entry of [outputs] has its own")
+            self._check_sources()
         else:
-            for key in ("model", "template", "output", "pattern", "outputs"):
+            for key in ("model", "template", "output", "pattern", "outputs", "observations"):
                 self._unused(key, OBJECTIVE_KINDS, "it is for the files of a --command")
         if kind == "problem":
-            for key in ("seeds", "timeout", "maximize"):
+            for key in ("seeds", "timeout", "maximize", "residuals"):
                 self._unused(key, OBJECTIVE_KINDS, "it is for an objective of your own")
             if self.scenarios is not None:
                 raise InputError("The scenarios need an objective: add --command or --factory.")
         return kind
+
+    def _check_sources(self) -> None:
+        """Refuse two settings that both say where a command's result is."""
+        outputs = self.values.get("outputs", {})
+        if outputs and (RESIDUALS in outputs or not self.is_fit):
+            self._unused("pattern", (), "each entry of [outputs] has its own")
+        if "observations" not in self.values:
+            return
+        why = "with observations, the program's table is found by the names of its columns"
+        self._unused("pattern", ("observations",), why)
+        if RESIDUALS in outputs:
+            raise InputError(f"Remove {RESIDUALS} from [outputs]: {why}.")
+        if self._job.values.get("residuals") is False:
+            raise InputError("observations make the run a fit. Remove residuals = false.")
 
     def _dim(self) -> int:
         """Return the number of variables, on which all settings must agree."""

@@ -1,7 +1,5 @@
 """The table of scenarios: a row for each, as a spreadsheet or a person saves it."""
 
-import csv
-import io
 import math
 import re
 from collections import Counter
@@ -11,27 +9,17 @@ from pathlib import Path
 
 from mpizo.basics.text import decode, is_guessed, read_bytes
 from mpizo.errors import InputError, unknown
-from mpizo.graphs.files.cells import SPACE, SPREADSHEET_ERRORS, Row, node_name, number, split_rows
+from mpizo.graphs.files.cells import SPACE, Row, node_name, number, split_rows
 from mpizo.graphs.graphs import MAX_NODES, listing, plural
+from mpizo.tables.rows import TOTAL, decimal_mark, misfit, respelt, split
 
 WORKERS = "workers"
 _LARGEST_BYTES = 2**22
 _MOST_TITLES = 20
 _LARGEST_WEIGHT = 1e100
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum|summe|gesamt|somme", re.IGNORECASE)
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
-_NUMERALS = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}  # Full width.
 _ACCOUNTING = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _FORMATTED = re.compile(r"-?[\d., ]+\s?[%$\u00a3\u20ac]|-?[$\u00a3\u20ac]\s?-?[\d., ]+")
 _SCALED = re.compile(r"[-+]?[\d.]+[a-zA-Z\u00b5]{0,4}")
-# Thousands apart, in ways that cannot be read otherwise: 1.234,5 and 1,234.5 and 1 234.
-_GROUPED = re.compile(
-    r"([-+]?[1-9]\d{0,2}(?:(?:\.\d{3})+(?=,)|(?:,\d{3})+(?=\.)|(?:['\u2019\u00a0\u202f]\d{3})+))"
-    r"(?:[.,](\d+))?"
-)
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-# Also with a unit's letters after it, as in SPICE's 4,7k.
-_DECIMAL = re.compile(r"[-+]?\d+([.,])\d+(?:[eEdD][-+]?\d+|[a-zA-Z\u00b5]{1,3})?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +113,10 @@ def read_scenarios(path: Path) -> Scenarios:
     if len(body) > MAX_NODES:
         raise InputError(f"{what} has over {MAX_NODES:,} rows. Keep fewer.")
     columns = _columns(header, body, what)
-    marks = {_decimal_mark(cell) for row in body for cell in row.cells}
+    marks = {decimal_mark(cell) for row in body for cell in row.cells}
     rows, workers = [], []
     for row in body:
-        cells = (_cell(cell, row, marks, what) for cell in row.cells)
+        cells = (respelt(cell, row, marks, what) for cell in row.cells)
         named = dict.fromkeys(columns, "") | dict(zip(columns, cells, strict=False))
         count = next((name for name in columns[1:] if name.lower() == WORKERS), None)
         workers.append(None if count is None else _workers(named.pop(count), row, what))
@@ -153,10 +141,7 @@ def _records(text: str, what: str) -> tuple[list[Row], list[Row]]:
     separator = _separator(found)
     if separator == SPACE:
         return found, []
-    try:
-        rows = list(_split(text, separator, what))
-    except csv.Error as error:
-        raise InputError(f"{what} is not a table: {error}.") from None
+    rows = split(text, separator, what)
     data = {row.line for row in found}
     comments = [row for row in rows if row.line not in data and re.search(r"\w", row.cells[-1])]
     return [row for row in rows if row.line in data] or found, comments
@@ -172,24 +157,6 @@ def _separator(rows: list[Row]) -> str:
         return best
     widths = {len(row.cells) for row in rows}
     return SPACE if len(widths) == 1 and widths != {1} else "\t"  # Or there is one column.
-
-
-def _split(text: str, separator: str, what: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    lines, line = text.split("\n"), 1
-    for record in reader:
-        written = "\n".join(lines[line - 1 : reader.line_num])
-        if len(record) == 1 and separator in record[0] and written[:1] == '"':
-            record = next(csv.reader(record, delimiter=separator))  # A line saved as one cell.
-        cells = [_INVISIBLE.sub("", cell).strip() for cell in record]
-        while cells and not cells[-1]:
-            cells.pop()
-        row = Row(line, cells, len(record), separator, written)
-        if reader.line_num > line and written.count('"') % 2:
-            raise InputError(f"{what} has an unclosed quote on {row.quote()}. Close it.")
-        if cells:
-            yield row
-        line = reader.line_num + 1
 
 
 def _filled(row: Row) -> int:
@@ -227,7 +194,7 @@ def _trim(rows: list[Row]) -> tuple[Row, list[Row], list[Row]]:
 
 def _is_footer(row: Row, above: Row, header: Row) -> bool:
     first = next(filter(None, row.cells))
-    if _TOTAL.fullmatch(first):
+    if TOTAL.fullmatch(first):
         return True
     apart = row.line > above.line + 1 or len(first.split()) > 2 or _filled(above) == 1
     return _filled(row) == 1 < _filled(header) and apart and number(first) is None
@@ -245,42 +212,8 @@ def _columns(header: Row, body: list[Row], what: str) -> list[str]:
         raise InputError(f"{what} has two columns named {twice[0]}. Rename one.")
     for row in body:
         if len(row.cells) > len(columns):
-            commas = row.separator == ","
-            raise InputError(
-                f"{what} has {plural(len(columns), 'column')}, but {row.quote()} has "
-                f"{plural(len(row.cells), 'cell')}. "
-                + (
-                    "Write decimal points, and put text with a comma in quotes."
-                    if commas
-                    else "Give it one cell for each column."
-                )
-            )
+            raise misfit(row, len(columns), what)
     return columns
-
-
-def _decimal_mark(cell: str) -> str:
-    """Return the decimal mark that a cell proves the table to use, or ""."""
-    found = None if _EITHER.fullmatch(cell) else _DECIMAL.fullmatch(cell)
-    return found[1] if found else ""
-
-
-def _cell(cell: str, row: Row, marks: set[str], what: str) -> str:
-    """Return a cell's text. Only a number that no program would read is respelt."""
-    if cell in SPREADSHEET_ERRORS or re.fullmatch("#{3,}", cell):
-        raise InputError(f"{what} has the spreadsheet's error {cell} on {row.quote()}. Mend it.")
-    if wrapped := re.fullmatch(r'="([^"]*)"', cell):  # How exports keep leading zeros.
-        return wrapped[1]
-    text = cell.translate(_NUMERALS)
-    if grouped := _GROUPED.fullmatch(text):
-        return re.sub(r"[^-+\d]", "", grouped[1]) + (f".{grouped[2]}" if grouped[2] else "")
-    if _EITHER.fullmatch(text):
-        mark, other = (",", ".") if "," in text else (".", ",")
-        if mark not in marks and (other in marks or row.separator == mark):
-            raise InputError(
-                f"{what} has {cell} on {row.quote()}, where {mark!r} may set off thousands or "
-                f"decimals. Write {text.replace(mark, '')} or {text.replace(',', '.')}0."
-            )
-    return text.replace(",", ".") if _DECIMAL.fullmatch(text) or number(text) is not None else cell
 
 
 def _odd_cells(rows: list[dict[str, str]], body: list[Row], what: str) -> Iterator[str]:

@@ -15,8 +15,16 @@ from mpizo.basics.files import cannot_write
 from mpizo.errors import InputError
 from mpizo.oracle.values import External, QueryError, Returned
 from mpizo.programs import answer
+from mpizo.programs.fingerprint import fingerprint
 from mpizo.programs.model import Copy, remove
-from mpizo.programs.output import SEARCHED_BYTES, MissingOutputError, NoValueError, ending, shorten
+from mpizo.programs.output import (
+    SEARCHED_BYTES,
+    MissingOutputError,
+    NoValueError,
+    Source,
+    ending,
+    shorten,
+)
 from mpizo.programs.process import Ending, Runners
 from mpizo.programs.program import Call, Program
 from mpizo.programs.repeats import Repeats
@@ -44,6 +52,7 @@ class Command(External):
         workdir: where the program runs. Further workers get folders beside it.
         scenario: the agent's cells, by column.
         copies: those of a model, by worker. The commands of a process can share them.
+        reader: this scenario's own, in place of the program's.
 
     Attributes:
         last: the arguments of the latest query.
@@ -61,9 +70,11 @@ class Command(External):
         workdir: Path,
         scenario: Mapping[str, str] | None = None,
         copies: dict[int, Workplace] | None = None,
+        reader: Source | None = None,
     ) -> None:
         self.call = Call(program, agent, scenario or {})
         self._program, self._agent, self._workdir = program, agent, workdir.absolute()
+        self._reader = reader or program.reader
         self._scenario = next(iter((scenario or {}).values()), "")
         self._places = copies if program.model and copies is not None else {}
         self._staleness, self._repeats = Staleness(), Repeats()
@@ -110,7 +121,7 @@ class Command(External):
     def warnings(self) -> list[str]:
         """Reasons to doubt the values so far."""
         found = [*self._watch.warnings.values(), *self._troubles.values(), *self.call.doubts]
-        return [*found, *self._staleness.warnings, *filter(None, [self._program.reader.warning])]
+        return [*found, *self._staleness.warnings, *filter(None, [self._reader.warning])]
 
     def folder(self, worker: int) -> Path:
         """Return where a worker runs the program. It is created on first use."""
@@ -151,11 +162,11 @@ class Command(External):
         return value
 
     def _run(self, x: Floats, seed: int, worker: int, abandoned: Callable[[], bool]) -> Returned:
-        limit, reader = self._limit(), self._program.reader
+        limit, reader = self._limit(), self._reader
         home, self.keep_in = self.keep_in, None
         for _ in range(1 + _RERUNS):
             place, words = self._stage(x, seed, worker, thorough=home is not None)
-            start, kept = time.monotonic(), reader.reach if home is None else SEARCHED_BYTES
+            start, kept = time.monotonic(), max(reader.reach, SEARCHED_BYTES if home else 0)
             with self._runners.one() as runner:
                 end = runner.run(words, place.path, limit, kept, abandoned)
             if abandoned() or not end.interrupted:
@@ -172,7 +183,7 @@ class Command(External):
             self._require_success(end, limit)
             value = reader.collect(end.out, place.path)
             written = written.difference(self.call.reserved)
-            self._staleness.check(place, written, self.call.given(x, seed), value)
+            self._staleness.check(place, written, self.call.given(x, seed), fingerprint(value))
         except QueryError as error:
             message = f"`{shorten(shlex.join(words), 600)}` {error}{_last_words(end, error)}"
             if not abandoned():

@@ -7,7 +7,10 @@ import re
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Protocol
 
+from mpizo.basics.arrays import Floats
+from mpizo.basics.numbers import NUMBER, read_number
 from mpizo.basics.text import wide_encoding
 from mpizo.errors import InputError
 from mpizo.oracle.values import QueryError, Returned
@@ -15,8 +18,6 @@ from mpizo.programs.keeper import KEPT_BYTES
 
 SEARCHED_BYTES = 2**24
 _SHOWN_LINES = 8
-# Fortran writes D or Q for the exponent, and drops the letter when the exponent has three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[deq]([-+]?\d+)|([-+]\d{3}))?", re.I | re.A)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)|-?nan\(\w*\)|\*{3,}", re.I)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.I)
 _INVISIBLE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\ufeff]")
@@ -31,7 +32,7 @@ _SURELY_TOUCHING = re.compile(
 )
 _PERHAPS_TOUCHING = re.compile(r"\b\d{1,20}\.\d{1,20}(?=-\d*\.\d|(?<=\d{3})\d\.\d\d)")
 _LOOSE = re.compile(
-    rf'"(?:[^"\\]|\\.)*+"|(?<=:)\s*({_NUMBER.pattern}|{_NOT_FINITE.pattern})(?=\s*[,}}])',
+    rf'"(?:[^"\\]|\\.)*+"|(?<=:)\s*({NUMBER.pattern}|{_NOT_FINITE.pattern})(?=\s*[,}}])',
     re.I | re.A,
 )
 
@@ -44,6 +45,25 @@ class MissingOutputError(NoValueError):
     """It has not given one of the outputs that the job names."""
 
 
+class Source(Protocol):
+    """What takes a query's result from its stdout and its folder.
+
+    Attributes:
+        reach: how many bytes at the end of stdout are needed.
+        files: those that the program must write.
+    """
+
+    reach: int
+    files: list[str]
+
+    @property
+    def warning(self) -> str:
+        """A reason to doubt some value so far, or ""."""
+
+    def collect(self, printed: bytes, folder: Path) -> Returned:
+        """Return what a query in this folder has given, or raise QueryError."""
+
+
 class Reader:
     """Reads a query's value.
 
@@ -51,10 +71,6 @@ class Reader:
         output: the file in the query's folder that holds it; None for stdout.
         pattern: its first group is the value at the last match; None for the last line, which
             may also be a JSON object of outputs.
-
-    Attributes:
-        reach: how many bytes at the end of the output are needed.
-        warning: a reason to doubt some value so far, or "".
     """
 
     def __init__(self, output: str | None = None, pattern: str | None = None) -> None:
@@ -68,7 +84,7 @@ class Reader:
                 "not share a file."
             )
         try:
-            self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
+            self.pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
         except (re.error, OverflowError, RecursionError) as error:
             raise InputError(
                 f"pattern is no regular expression: {error}. Write it like 'cost = (\\S+)', with "
@@ -100,15 +116,15 @@ class Reader:
         return self._find(head + data, "wrote", file.name)
 
     def _find(self, data: bytes, verb: str, source: str) -> Returned:
-        if self._pattern is None:
+        if self.pattern is None:
             lines = _lines(data)
             if not lines:
                 raise NoValueError(f"{verb} nothing; the value must be the last line of {source}.")
             if lines[-1].rstrip().endswith("}"):
-                return _object(lines, verb)
+                return read_object(lines, verb)
             fix = "as its last line, which must be one number alone; or give --pattern"
             return _value(lines[-1].strip(), verb, fix)
-        text = _text(data)
+        text = plain_text(data)
         match = self._last(text)
         rest = text[0 if match is None else text.rfind("\n", 0, match.start()) + 1 :]
         if match is not None:
@@ -129,14 +145,14 @@ class Reader:
         if match is None:
             within = f" in the last {self.reach >> 20} MiB" * (len(data) >= self.reach)
             raise NoValueError(
-                f"{verb} nothing that matches the pattern '{self._pattern.pattern}'{within}."
+                f"{verb} nothing that matches the pattern '{self.pattern.pattern}'{within}."
                 + ending(source, data)
             )
-        return _matched_value(match, verb)
+        return matched_value(match, verb)
 
     def _last(self, text: str) -> re.Match[str] | None:
-        assert self._pattern is not None
-        return next(iter(deque(self._pattern.finditer(text), maxlen=1)), None)
+        assert self.pattern is not None
+        return next(iter(deque(self.pattern.finditer(text), maxlen=1)), None)
 
     @staticmethod
     def _is_other(apart: re.Match[str] | None, match: re.Match[str] | None) -> bool:
@@ -144,7 +160,7 @@ class Reader:
         if apart is None or (match and _found(match)[0] == _found(apart)[0]):
             return False
         try:
-            _matched_value(apart, "")
+            matched_value(apart, "")
         except QueryError as error:
             return not isinstance(error, NoValueError)
         return True
@@ -177,7 +193,7 @@ class Readers:
     def warning(self) -> str:
         return next((own.warning for own in self._readers.values() if own.warning), "")
 
-    def collect(self, printed: bytes, folder: Path) -> Returned:
+    def collect(self, printed: bytes, folder: Path) -> dict[str, float | Floats]:
         outputs = {}
         for name, reader in self._readers.items():
             try:
@@ -192,7 +208,7 @@ class Readers:
         return outputs
 
 
-def _object(lines: list[str], verb: str) -> Returned:
+def read_object(lines: list[str], verb: str) -> dict[str, float]:
     """Return the numbers in the JSON object that ends the lines. It may be spread over several."""
     starts = (k for k in reversed(range(len(lines))) if lines[k].startswith("{"))
     text = lines[-1] if lines[-1].lstrip().startswith("{") else "".join(lines[next(starts, -1) :])
@@ -214,8 +230,7 @@ def _object(lines: list[str], verb: str) -> Returned:
 def _strict(match: re.Match[str]) -> str:
     if match[1] is None:
         return match[0]
-    number = _NUMBER.fullmatch(match[1])
-    return json.dumps(float(f"{number[1]}e{number[2] or number[3] or 0}") if number else math.nan)
+    return json.dumps(math.nan if (number := read_number(match[1])) is None else number)
 
 
 def _found(match: re.Match[str]) -> tuple[str, int]:
@@ -225,25 +240,26 @@ def _found(match: re.Match[str]) -> tuple[str, int]:
     return found, match.start(group) + match[group].find(found)
 
 
-def _matched_value(match: re.Match[str], verb: str) -> float:
+def matched_value(match: re.Match[str], verb: str) -> float:
+    """Return the number in a match's first group, which must hold all of it."""
     (found, start), text = _found(match), match.string
     end = start + len(found)
     head = _HEAD.search(text, max(0, start - 40), start)
     tail = _TAIL.match(text, end, end + 40)
-    if _NUMBER.fullmatch(found) and (head or tail) and not (found[0] in "+-" and not tail):
+    if NUMBER.fullmatch(found) and (head or tail) and not (found[0] in "+-" and not tail):
         whole = (head[0] if head else "") + found + (tail[0] if tail else "")
         raise NoValueError(
             f"{verb} {whole}, of which the pattern takes only {found}. Let its group take the "
             "whole number, as (\\S+) does."
         )
     fix = "where the pattern's first group should be one number"
-    return _value(found if _NUMBER.fullmatch(found) else found.rstrip(".,;"), verb, fix)
+    return _value(found if NUMBER.fullmatch(found) else found.rstrip(".,;"), verb, fix)
 
 
 def _value(text: str, verb: str, fix: str) -> float:
     shown = f"{verb} {shorten(text, 120)!r}"
-    if number := _NUMBER.fullmatch(text):
-        value = float(f"{number[1]}e{number[2] or number[3] or 0}")
+    if (number := read_number(text)) is not None:
+        value = number
     elif _NOT_FINITE.fullmatch(text):
         value = math.nan
     elif _DECIMAL_COMMA.fullmatch(text):
@@ -255,7 +271,7 @@ def _value(text: str, verb: str, fix: str) -> float:
     return value
 
 
-def _text(output: bytes) -> str:
+def plain_text(output: bytes) -> str:
     """Return the output with plain line ends, and without anything that could drive a terminal."""
     if output.startswith((b"\xff\xfe", b"\xfe\xff")):
         output = output[2:]  # With the zero bytes gone, the ASCII in UTF-16 reads as UTF-8.
@@ -266,7 +282,7 @@ def _text(output: bytes) -> str:
 
 
 def _lines(output: bytes) -> list[str]:
-    return [line for line in _text(output).splitlines() if line.strip()]
+    return [line for line in plain_text(output).splitlines() if line.strip()]
 
 
 def ending(source: str, output: bytes) -> str:

@@ -1,14 +1,16 @@
 """What a name in braces stands for, in a command and in a template."""
 
+import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.basics.fields import Field
-from mpizo.errors import InputError
+from mpizo.errors import InputError, unknown
 from mpizo.oracle.values import QueryError
 
 
@@ -201,6 +203,28 @@ class Placeholders:
                 "set bounds that keep the value within it."
             )
         return text
+
+
+def own_path(text: str, known: Placeholders, where: str) -> Path:
+    """Return an agent's path. Only what is the same in all its queries may stand in it."""
+
+    def fill(match: re.Match[str]) -> str:
+        piece = known.find(match[1], where)
+        if isinstance(piece, str):
+            # A cell may hold a whole path, which then does not start at the job file.
+            whole = piece.startswith("/") and text[: match.start()].endswith("/")
+            return "\0" * whole + piece
+        if piece is not None:
+            raise InputError(
+                f"{where} has {match[0]}, which changes from query to query. Only {{agent}} and "
+                "the scenarios' columns may stand there."
+            )
+        if not os.path.lexists(text[: match.end()] + text[match.end() :].partition("/")[0]):
+            names = [*list(known.scenario)[:50], "agent"]
+            raise InputError(f"{where} has {match[0]}. {unknown('placeholder', match[1], names)}")
+        return match[0]
+
+    return Path(re.sub(r"\{([^{}/]+)\}", fill, text).rpartition("\0")[2])
 
 
 def filled(pieces: Iterable[Piece], values: Mapping[Piece, str]) -> str:

@@ -10,7 +10,7 @@ from mpizo.basics.arrays import Floats
 from mpizo.errors import InputError
 from mpizo.programs.arguments import Arguments
 from mpizo.programs.model import Model
-from mpizo.programs.output import Reader, Readers, shorten
+from mpizo.programs.output import Reader, Source, shorten
 from mpizo.programs.paths import Paths
 from mpizo.programs.placeholders import Placeholders, outline
 from mpizo.programs.slips import near_miss, slips
@@ -34,7 +34,7 @@ class Program:
         model: the folder of which each query gets a copy.
         discrete: whether all variables that can change are whole numbers.
         weight: the scenarios' column that holds their weights.
-        named: the variables and the columns that formulas use, so that the program need not.
+        named: the variables and the columns that other settings use, so that the program need not.
     """
 
     command: str
@@ -43,7 +43,7 @@ class Program:
     names: Sequence[str] | None = None
     integers: Collection[int] = ()
     templates: Sequence[Template] = ()
-    reader: Reader | Readers = field(default_factory=Reader)
+    reader: Source = field(default_factory=Reader)
     timeout: float | None = None
     model: Model | None = None
     discrete: bool = False

@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Hashable
 
 from mpizo.oracle.values import Returned
+from mpizo.programs.fingerprint import fingerprint, size_of
 
 _PROOFS = 8  # Repeats that must agree before any is spared, and points that are each tried twice.
 _RETESTS = (16, 256)  # At so many requests a point is run once more, in case noise is rare.
+_MOST_BYTES = 2**26  # Of residuals. Further points are run each time.
 
 
 class Repeats:
@@ -17,7 +19,7 @@ class Repeats:
         self._lock = threading.Lock()
         self._values: dict[Hashable, Returned] = {}
         self._requests, self._proofs = Counter[Hashable](), Counter[Hashable]()
-        self._noisy = False
+        self._noisy, self._bytes = False, 0
 
     def recall(self, inputs: Hashable) -> Returned | None:
         """Return the value, or None if the program must be run."""
@@ -34,6 +36,7 @@ class Repeats:
         with self._lock:
             if inputs in self._values:
                 self._proofs[inputs] += 1
-                self._noisy |= value != self._values[inputs]
-            elif not self._noisy:
+                self._noisy |= fingerprint(value) != fingerprint(self._values[inputs])
+            elif not self._noisy and self._bytes < _MOST_BYTES:
+                self._bytes += size_of(value)
                 self._values[inputs] = value

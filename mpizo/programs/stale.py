@@ -8,7 +8,7 @@ import threading
 from collections import Counter
 from collections.abc import Hashable
 
-from mpizo.oracle.values import QueryError, Returned
+from mpizo.oracle.values import QueryError
 from mpizo.programs.workplace import Workplace
 
 _USUALLY = 3  # A file is usually written if that happens so many times as often as not.
@@ -23,12 +23,12 @@ class Staleness:
         self._lock = threading.Lock()
         self._writes, self._skips = Counter[str](), Counter[str]()
         self._unrelated: set[str] = set()  # The value has changed while these stayed the same.
-        self._latest: tuple[Hashable, Returned | None] = None, None
+        self._latest: tuple[Hashable, Hashable] = None, None
         self._ties = Counter[bool]()  # Whether a query that skipped no file repeated a value.
-        self._values: dict[tuple[object, str], tuple[Hashable, Returned]] = {}
+        self._values: dict[tuple[object, str], tuple[Hashable, Hashable]] = {}
 
-    def check(self, place: Workplace, written: set[str], inputs: Hashable, value: Returned) -> None:
-        """Take in a query that gave a value. Raise QueryError if that is surely an old one."""
+    def check(self, place: Workplace, written: set[str], inputs: Hashable, value: Hashable) -> None:
+        """Take in the fingerprint of a value. Raise QueryError if that is surely an old one."""
         where = None if place.is_restored else place.path
         with self._lock:
             skipped = [name for name in self._writes if name not in written and place.has(name)]
