@@ -12,6 +12,7 @@ import numpy as np
 
 from mpizo.basics.arrays import Floats
 from mpizo.cli.idle import MOST_TRIED, idle_among
+from mpizo.cli.misfit import Misfit, misfit
 from mpizo.cli.plan import Plan
 from mpizo.engine.session import Session
 from mpizo.engine.settings import check
@@ -19,9 +20,10 @@ from mpizo.engine.stopping import Stop
 from mpizo.graphs.graphs import listing, plural
 from mpizo.network.world import World
 from mpizo.oracle.executors import Executor
-from mpizo.oracle.goal import Goal
+from mpizo.oracle.goal import COST, Goal
 from mpizo.oracle.outputs import Outputs
 from mpizo.oracle.replies import Query, Reply
+from mpizo.oracle.residuals import Lengths
 from mpizo.oracle.seeds import query_seed
 from mpizo.oracle.values import Objective
 from mpizo.programs.command import Command
@@ -49,6 +51,7 @@ class Trial:
     """The free variables that changed neither this value, nor that of an earlier trial here."""
     kept: Path | None = None
     facts: dict[str, str] = field(default_factory=dict)
+    misfit: Misfit | None = None
 
 
 def try_out(
@@ -66,6 +69,8 @@ def try_out(
         objectives, settings.workers, settings.timeout, settings.vectorized, world, plan.deal
     )
     outputs = Outputs(session.goal, plan.deal.columns_of(world.local) if plan.deal else [])
+    holders = Counter(agent for agent, _ in plan.held(world.local))
+    outputs.lengths = Lengths(list(holders.values()))
     with workers as (executor, notes):
         call = partial(_reply, executor, outputs, stop)
         for i, (f, (agent, row)) in enumerate(zip(objectives, plan.held(world.local), strict=True)):
@@ -75,7 +80,8 @@ def try_out(
             if isinstance(f, Command):
                 f.quiet, trial.seeded = True, f.call.seeded
             seeds = [query_seed(session.gossip.seed, agent, count) for count in _SEEDS]
-            queries = [Query(i, 0, 0, 0, start, seed if trial.seeded else None) for seed in seeds]
+            first = Query(i, 0, 0, 0, start, None, vector=session.goal.residuals)
+            queries = [first._replace(seed=seed if trial.seeded else None) for seed in seeds]
             _call(trial, call, queries[:-1], stop)
             if plan.problem is None and not trial.failure:
                 differs = partial(_differs, call, queries[0], trial.replies[0])
@@ -87,8 +93,16 @@ def try_out(
             _call(trial, call, [] if trial.failure else queries[-1:], stop)
             trial.facts = _files(f, trial.kept) if isinstance(f, Command) else {}
             trial.facts |= {"warning": "\n".join(notes())} if notes() and not (agent or i) else {}
+            _sum_up_residuals(trial, plan)
             trials.append(trial)
     return trials
+
+
+def _sum_up_residuals(trial: Trial, plan: Plan) -> None:
+    calls = [reply.residuals for reply in trial.replies if reply.residuals is not None]
+    trial.replies = [reply._replace(residuals=None) for reply in trial.replies]
+    if calls and not trial.failure:
+        trial.misfit = misfit(calls, trial.seeded, plan.observations(trial.row))
 
 
 def _call(trial: Trial, call: _Caller, queries: Sequence[Query], stop: Stop) -> None:
@@ -112,7 +126,10 @@ def _reply(executor: Executor, outputs: Outputs, stop: Stop, query: Query) -> Re
 
 def _differs(call: _Caller, query: Query, first: Reply, point: Floats) -> bool:
     reply = call(query._replace(point=point))
-    return reply is None or (reply.value, reply.terms) != (first.value, first.terms)
+    if reply is None or (reply.value, reply.terms) != (first.value, first.terms):
+        return True
+    ours, theirs = reply.residuals, first.residuals
+    return ours is not None and theirs is not None and not np.array_equal(ours, theirs)
 
 
 def _files(f: Command, kept: Path | None) -> dict[str, str]:
@@ -184,6 +201,8 @@ def _limits(trials: Sequence[Trial], weights: list[float], plan: Plan, goal: Goa
 def _outputs(trial: Trial) -> str:
     lines = []
     for name in trial.replies[-1].outputs or {}:
+        if name == COST and trial.misfit is not None:
+            continue
         values = np.array([(reply.outputs or {}).get(name, np.nan) for reply in trial.replies])
         spread = float(np.std(values[: -1 if trial.seeded else None] - values[0], ddof=1))
         lines.append(f"{name} = {values[-1]:.6g}" + f", with noise {spread:.3g}" * (spread > 0))
@@ -202,21 +221,25 @@ def _measures(trial: Trial) -> dict[str, str]:
     spread = statistics.stdev(values if trial.seeded else trial.values)
     first, last = trial.replies[0], trial.replies[-1]
     varies = bool(spread) or any(reply.terms != first.terms for reply in trial.replies)
+    varies |= trial.misfit is not None and trial.misfit.varies
     if not trial.seeded:
         repeatable = "no; it is given no seed" if varies else "yes; it is given no seed"
     elif again != values[0]:
         repeatable = f"no: the same seed gave {values[0]!r} and {again!r}"
     elif last.terms != first.terms:
         repeatable = "no: the same seed gave other outputs"
+    elif trial.misfit is not None and not trial.misfit.repeats:
+        repeatable = "no: the same seed gave other residuals"
     elif varies:
         repeatable = "yes: the same seed gave the same value"
     else:
         repeatable = "yes, but other seeds gave that value too"
     calls = f"{len(values)} seeds" if trial.seeded else f"{len(trial.values)} calls"
-    outputs = {"outputs": _outputs(trial)} if trial.replies[-1].outputs else {}
+    outputs = {"outputs": named} if (named := _outputs(trial)) else {}
+    noise = f"{spread:.3g} (the standard deviation of {calls})" if spread else "none seen"
     return outputs | {
-        "value": f"{again:.6g}",
-        "noise": f"{spread:.3g} (the standard deviation of {calls})" if spread else "none seen",
+        "value": f"{again:.6g}" + " (the sum of squares)" * (trial.misfit is not None),
+        **({"noise": noise} if trial.misfit is None else trial.misfit.facts),
         "repeatable": repeatable,
         "time": f"{_duration(statistics.median(trial.seconds))} a call",
     }

@@ -18,7 +18,7 @@ from mpizo.tables.layout import (
     lay_out,
     uncommented,
 )
-from mpizo.tables.names import Name, are_units, folded
+from mpizo.tables.names import Name, are_units
 from mpizo.tables.rows import misfit
 from mpizo.tables.values import Cell, is_number, read_cell
 
@@ -48,7 +48,7 @@ def find_top(text: str, what: str) -> Top:
     lines = text[:_HEAD_LETTERS].split("\n")
     lines = lines[: min(_HEAD_LINES, len(lines) - (len(text) > _HEAD_LETTERS))]
     head, splits, faults = "\n".join(lines), [], []
-    for separator in (mark for mark in SEPARATORS if mark in head):
+    for separator in (mark for mark in SEPARATORS if mark in head or mark == SPACE):
         try:
             splits.append(rows_of(head, separator, what))
         except InputError as error:
@@ -83,9 +83,10 @@ def _parts(row: Row) -> tuple[str, list[str]]:
 
 
 def _score(row: Row) -> int:
+    """Rate how much a row looks like data. Under a wrong separator, numbers are torn apart."""
     key, cells = _parts(row)
-    if not any(map(is_number, cells)):
-        return 0
+    if not any(map(is_number, cells)):  # A gauge may have been down for long.
+        return int(row.width > 1 and kind_of(key) != "name")
     torn = any(read_cell(cell)[1] == Cell.TEXT and re.match(r"[-+.]?\d", cell) for cell in cells)
     return 1 + 2 * (not torn) + (kind_of(key) != "name")
 
@@ -104,7 +105,7 @@ def _top(rows: list[Row], what: str) -> Top:
     places = {row.line: k for k, row in enumerate(rows)}
     # A title may look like data, but then no heading stands above it.
     for start in starts[:_SAMPLE]:
-        if start - 1 in starts[:_SAMPLE] and _score(plain[start - 1]) and kind != "name":
+        if start - 1 in starts[:_SAMPLE] and _score(plain[start - 1]) > 1 and kind != "name":
             continue
         above = rows[: places[plain[start].line]]
         sample = [plain[k] for k in starts if k >= start][:_SAMPLE]
@@ -136,8 +137,10 @@ def _heading(above: list[Row], sample: list[Row], kind: Kind) -> tuple[Layout, R
         if is_comment(row.cells):
             with suppress(InputError):
                 commented += rows_of(uncommented(row.text), row.separator, "", row.line)
-    # A comment heads the table only if nothing else does, or if it names the key as most do.
-    timed = [row for row in commented if TIME_WORD.fullmatch(folded(row.cells[0]))]
+    # A comment heads the table if nothing else does. Between spaces, where any title of so many
+    # words fits, it also does if it alone starts with a usual name for a key.
+    timed = [row for row in commented if _is_timed(row.cells[0]) and row.separator == SPACE]
+    timed = [] if any(_is_timed(row.cells[0]) for row in plain) else timed
     for rows in (sorted([*plain, *timed]), sorted([*plain, *commented])):
         rows = [row for row in rows if _may_head(row, kind)]
         fitting = [
@@ -150,14 +153,17 @@ def _heading(above: list[Row], sample: list[Row], kind: Kind) -> tuple[Layout, R
     return next(((found, None) for _, found in fitting[:1]), None)
 
 
+def _is_timed(name: str) -> bool:
+    return bool(TIME_WORD.fullmatch(Name.read(name).bare))
+
+
 def _may_head(row: Row, kind: Kind) -> bool:
     if kind != "name":
         # Columns may be numbered, as stations are. But so may a row of data look.
         key, cells = _parts(row)
         worded = not all(is_number(cell) for cell in cells if cell) or not any(cells)
         ids = all(cell.isdecimal() for cell in cells if is_number(cell))
-        timed = bool(TIME_WORD.fullmatch(Name.read(key).bare))
-        return not _is_data(row, kind) and (timed or (worded and ids))
+        return not _is_data(row, kind) and (_is_timed(key) or (worded and ids))
     kinds = [read_cell(cell)[1] for cell in _parts(row)[1] or row.cells[1:]]
     return Cell.NUMBER not in kinds and (Cell.TEXT in kinds or are_units(row.cells))
 

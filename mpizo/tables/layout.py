@@ -145,7 +145,10 @@ def lay_out(heading: Row, units: Row | None, rows: Sequence[Row]) -> Layout | No
     if heading.separator != SPACE:
         names = _named(heading.cells, units.cells if units else [])
         names[date.start : date.stop] = names[date.start : date.start + 1] * len(date)
-        fits = len(rows[0].cells) <= len(heading.cells) and len(heading.cells) > 1
+        fits = len(rows[0].cells) <= len(heading.cells) > 1 and any(r.width > 1 for r in rows)
+        if heading.separator == "\t":  # Tabs that only line up the columns count as spaces.
+            pairs = list(zip(heading.cells, rows[0].cells, strict=False))[1:]
+            fits &= all(name or not cell for name, cell in pairs)
         return Layout(heading, tuple(names), date) if fits else None
     widths = sorted({len(row.cells) for row in rows}, reverse=True)
     for width in [*widths, len(_PHRASE.findall(rows[0].text))]:

@@ -26,6 +26,7 @@ from mpizo.tables.values import (
     Cell,
     Column,
     codes_among,
+    is_number,
     read_column,
     require_clear_marks,
 )
@@ -33,7 +34,7 @@ from mpizo.tables.values import (
 MOST_COLUMNS = 2000
 _SD = "_sd"
 _REMARKS = re.compile(
-    r"(.*_)?(notes?|comments?|remarks?|flags?|quality|qc|source|bemerkung(en)?|kommentar)"
+    r"(.*_)?(notes?|comments?|remarks?|flags?|quality|qc|cd|source|bemerkung(en)?|kommentar)"
 )
 _SUMMARY = re.compile(rf"{TOTAL.pattern}|(mean|average|median|min|max|count):?", re.IGNORECASE)
 _MOST_SKIPPED = 1000  # More lines of text than this are no remarks, but the wrong file.
@@ -199,7 +200,11 @@ class _Table:
         fits = ~grid.beyond(width) & ((grid.widths == width) | (grid.separator != SPACE))
         rows = keyed & fits
         last = int(np.flatnonzero(rows & valued).max(initial=-1))
-        for i in np.flatnonzero(~rows).tolist():
+        # A spreadsheet may save a million empty rows.
+        blank = fits & ~np.fromiter(map(bool, keys), bool, len(keys))
+        for column in self._columns.values():
+            blank &= column.kinds == Cell.EMPTY
+        for i in np.flatnonzero(~rows & ~blank).tolist():
             rows[i] = self._is_data(i, bool(keyed[i]), bool(fits[i]), bool(valued[i]), i > last)
         return rows, dates
 
@@ -233,9 +238,10 @@ class _Table:
         row = grid.row(i)
         apart = i > 0 and grid.lines[i] > grid.lines[i - 1] + 1
         figures = any(re.match(r"[<>~]?[-+.]?\d", cell) for cell in cells[self._place + 1 :])
+        prose = not figures or (not fits and not is_number(cells[-1]))
         # A mistyped key starts like a key, and a remark with a word.
         remark = not (keyed and wordless) and (
-            (below and not re.match(r"[-+.]?\d", key) and (apart or not fits or not figures))
+            (below and not re.match(r"[-+.]?\d", key) and (apart or prose))
             or (below and keyed and apart and not valued)
             or (fits and not keyed and kinds <= {Cell.EMPTY})
         )

@@ -242,7 +242,11 @@ def _read(
         )
     if observations.kind != "name":
         # To pass over a damaged row would be to interpolate across it.
-        within = own & keyed & (np.arange(len(grid)) < np.flatnonzero(rows)[-1])
+        within = own & (np.arange(len(grid)) < np.flatnonzero(rows)[-1])
+        for i in np.flatnonzero(within & fits & valued & ~keyed).tolist():
+            if re.fullmatch(r"\*{3,}|-?nan", keys[i].strip(), re.IGNORECASE):
+                raise InputError(f"{what} has no finite key on {grid.row(i).quote()}.")
+        within &= keyed
         for i in np.flatnonzero(within & ~fits).tolist():
             if not any(re.search(r"[^\W\d_]{4}", cell) for cell in grid.cells(i)):
                 raise misfit(grid.row(i), layout.width, what)
@@ -273,7 +277,8 @@ def _under_heading(grid: Grid, start: _Start, rows: Bools, places: dict[int, int
     for i in np.flatnonzero(~rows[: data[-1] if data.size else 0]).tolist():
         cells = grid.cells(i)
         # Most such lines are a log's, and there may be one for each row.
-        if not (len(cells) == len(heading) or hint in "".join(cells).casefold()) or is_rule(cells):
+        hinted = any(cell.lstrip("#% ").casefold().startswith(hint) for cell in cells)
+        if not (hinted or len(cells) == len(heading)) or is_rule(cells):
             continue
         if cells == layout.heading.cells:
             words = heading
@@ -342,7 +347,10 @@ def _no_partner(text: str, name: Name, observations: Observations, what: str) ->
             f"{what} has no column of keys like {observations.where(0)}. Its columns are "
             f"{listing(names, 12)}. Write the keys of both tables in the same terms."
         )
+    hint = nearest(name.text, names)
+    if re.search(r"(^|_)(sd|st?d(ev)?|sigma|err(or)?|unc\w*)(_|$)", name.bare):
+        hint = " The standard deviations of a column NAME go in one called NAME_sd."
     return InputError(
-        f"{what} has no column {whose}.{nearest(name.text, names)} Its columns are "
-        f"{listing(names, 12)}. Rename that column, or delete it."
+        f"{what} has no column {whose}.{hint} Its columns are {listing(names, 12)}. Rename that "
+        "column, or delete it."
     )

@@ -19,7 +19,7 @@ from mpizo.tables.grid import Grid
 from mpizo.tables.rows import EITHER, decimal_mark, respelt
 
 _GAP = re.compile(
-    r"[-+]?nan(\(\w*\))?|#?n[./]?[ad]\.?|<na>|null|none|nil|missing|no ?data|\\n|\?"
+    r"[-+]?nan(\(\w*\))?|#?n[./]?a\.?|<na>|null|none|nil|missing|no ?data|\\n|\?"
     r"|[-.\u2013\u2014]{1,4}",
     re.IGNORECASE,
 )

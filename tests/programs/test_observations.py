@@ -62,6 +62,8 @@ def test_residuals_go_column_by_column(read):
         PLAIN.replace("time,flow,level", 'Time (s),"Flow\n(m3/s)",level [m]'),
         PLAIN.replace("2,-3", "time,flow,level\n2,-3"),
         "# " + PLAIN,
+        PLAIN.replace("level\n", "level\n# time, old, older\n") + ",,\n" * 5,
+        "time\t\tflow\tlevel\n0\t1.5\t10\n0.5\tNA\t\t20\n2\t-3.25\t30\n",
         "\n".join("," + line for line in PLAIN.splitlines()),
         ",time,flow,level\n0,0,1.5,10\n1,0.5,,20\n2,2,-3.25,30\n",
         '"time","flow","level"\n"0","1,5","10"\n"0,5","","20"\n"2","-3,25","30"\n',
@@ -159,6 +161,8 @@ def test_names(read, text, keys):
         ("t,y,z\nNaN,0.5,2\n1,2,3\n2,3,4\n", "key 'NaN' on line 2"),
         ("t,y\nabout 0,1\n1,2\n2,3\n", "key 'about 0' on line 2"),
         ("t;y\n1;1.250,5\n2;3.400\n", "line 3 .* thousands"),
+        ("t,y\n1,5%\n2,6%\n", "'5%' for y on line 2"),
+        ("n y\nA 2\nB c 3\n", "line 3 .* 3 cells"),
         ("t,y\n1,2\n,3\n4,5\n", "no key on line 3"),
         ("t,y\n1,2\n2,3\n3O,4\n", "key '3O' on line 4"),
         ("t,y\n1,2\n2,3,5\n", "line 3 .* 3 cells"),
@@ -199,6 +203,10 @@ def test_refusals_name_the_file_and_the_row(read, text, words):
 )
 def test_a_code_is_far_from_all_other_values(values, codes):
     assert np.flatnonzero(codes_among(np.array(values, float))).tolist() == codes
+
+
+def test_a_table_may_start_with_a_long_gap(read):
+    assert read("t;y\n" + "1,5;\n" * 2000 + "2;3\n").measured.tolist() == [3]
 
 
 def test_size_limits(read, monkeypatch):
