@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mpizo.basics.arrays import Floats
-from mpizo.basics.text import decode, wide_encoding
+from mpizo.basics.text import decode
 from mpizo.errors import InputError
 from mpizo.oracle.values import RESIDUALS, QueryError, Returned
 from mpizo.programs import vectors
@@ -109,9 +109,8 @@ def _text(data: bytes) -> str:
     if data.isascii() and len(data.translate(None, _CONTROLS)) == len(data):  # The quick way.
         text = data.decode()
         return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    if wide_encoding(data):
-        with suppress(InputError):
-            data = decode(data, "").encode()
+    with suppress(InputError):  # A banner may hold bytes that are no text at all.
+        data = decode(data, "").encode()
     return plain_text(data)
 
 

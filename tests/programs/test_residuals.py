@@ -147,6 +147,14 @@ def test_a_short_table_is_bad_input_only_until_one_has_matched(tmp_path):
     assert not later.value.hopeless
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_both_tables_are_decoded_alike(tmp_path, encoding):
+    (tmp_path / "seen.csv").write_text("t,Geb\u00fchr \u20ac\n1,1\n", "utf-8")
+    reader = Residuals(Reader()).against(read_observations(tmp_path / "seen.csv", 10))
+    output = "t,Geb\u00fchr \u20ac\r\n0,0\r\n2,8\r\n".encode(encoding)
+    assert reader.collect(output, tmp_path).tolist() == [3]
+
+
 def test_a_json_object_below_a_table_gives_outputs(tmp_path):
     (tmp_path / "seen.csv").write_text("t,y\n1,1\n")
     reader = Residuals(Reader()).against(read_observations(tmp_path / "seen.csv", 10))
