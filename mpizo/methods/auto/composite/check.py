@@ -134,6 +134,9 @@ class Check(Stateful):
         if self._left and not exact:
             best = self._measure(best.x, self._left, best.y)
 
+        if start is not None and start.inside and start.beats(best):
+            best = start
+
         with np.errstate(all="ignore"):
             stderr = finish.stderr(models, proposal, finish.base, finish.widths)
         self.step, self.x = t, best.x

@@ -35,8 +35,13 @@ class Probes(Stateful):
         self.steps, self.proofs = np.zeros((2, len(network.local)), int)
         self.lost, self.failed = np.zeros(len(self.steps)), np.zeros(len(self.steps), bool)
 
-    def query(self, t: int, centre: Floats, widths: Floats, axes: Bools, exact: Bools) -> None:
-        """Add a step's values to the samples. New designs lie along the `axes` or at random."""
+    def query(
+        self, t: int, base: Floats, centre: Floats, widths: Floats, axes: Bools, exact: Bools
+    ) -> None:
+        """Add a step's values to the samples. New designs lie along the `axes` or at random.
+
+        If many fail, the gateway tries the `base` to tell whether the objective still works.
+        """
         samples, m = self._samples, len(centre)
         for i in np.flatnonzero(self.steps == 0).tolist():
             offsets, twice = self._offsets(i, t, widths[i], bool(axes[i]), bool(exact[i]))
@@ -53,7 +58,7 @@ class Probes(Stateful):
             return points[agents, 2 * pairs.start : 2 * pairs.stop].copy()
 
         counts, groups = np.array(list(map(len, asked))), is_first * (1 + np.arange(self._length))
-        values = self._functions.of(self._context.oracle.ask(t, centre, probes, counts, groups))
+        values = self._functions.of(self._context.oracle.ask(t, base, probes, counts, groups))
         self._take([own[:count] for own, count in zip(places, counts, strict=True)], values)
         self.steps = self.steps + 1
 

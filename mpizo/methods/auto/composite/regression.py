@@ -109,6 +109,7 @@ def first_guess(data: Data) -> Floats:
     apart = data.size(data.means - data.means[:, :1])
     centre = ~data.z.any(axis=1)
     signal, noise = apart.mean(axis=1), (apart * centre).max(axis=1)
+    noise = np.maximum(noise, data.pooled * np.sqrt(2 * data.squares.max(axis=1)))
     sizes = signal[:, None] * np.full(len(DEGREES), c.FIRST_MISFIT**2)
     sizes[:, [FULL, DIAGONAL]] = signal[:, None]
     sizes[:, CUBIC] = c.FIRST_MISFIT * signal
@@ -186,6 +187,10 @@ class System:
         shown = np.abs(data.sum(np.hstack(squares))) * a
         shown += times(parts, data.squares / unit / unit / whole**2)
         due = self._due + times(parts, (data.counts - 1) / whole)
+        if data.pooled and not self._common:
+            # Misfit that passed for noise would widen the probes, and so feed itself.
+            shown[:, NOISE:] = times(parts, data.squares / unit / unit / whole**2)[:, NOISE:]
+            due[:, NOISE:] -= self._due[:, NOISE:]
         due[:, ROUGH] += c.SMOOTH
         a = a * (shown + c.INERTIA) / (due + c.INERTIA)
         # A weight that followed the noisy value itself would bias the fit.
@@ -235,7 +240,7 @@ def _kernels(data: Data, common: bool) -> Floats:
             squares @ squares.T / 4,
             (second * gram + cubes @ cubes.T) / 2,
             (second * second + same * far**4) / 2,
-            same,
+            same * (far > 0) if data.pooled else same,  # A move is judged by its own values.
             seeds,
             seeds * gram,
         ]

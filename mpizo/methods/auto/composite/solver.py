@@ -80,7 +80,7 @@ class CompositeSolver(Solver):
     def estimate(self, t: int, x: Floats) -> Floats:
         self._x, self._solving = x, t <= self._every_step or t % c.SPACING == 0
         self._widths = self.region.widths(self.centre)
-        self.probes.query(t, self.centre, self._widths, self.solves == 0, self.exact)
+        self.probes.query(t, self.base, self.centre, self._widths, self.solves == 0, self.exact)
         self.age = self.age + 1
         if not self._solving:
             return np.zeros(x.shape)

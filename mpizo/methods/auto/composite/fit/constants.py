@@ -3,12 +3,16 @@
 # Sizes and arithmetic
 CHUNK = 2048  # Residuals that are multiplied at once, so that they stay in the cache.
 REPEATS_AT_ONCE = 16  # In the final check, which holds all their residuals.
-NEAREST = 4  # Points for each of d + 1 that model exact values. Further ones only mislead.
+NEAREST = 5  # Points for each of d + 1 that model exact values. Further ones only mislead.
 EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there are many.
 
 # The probes
 FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a peak.
-REFRESHED = 0.4  # Of the d slopes, in a short step. With less, a step costs more than it gains.
+REFRESHED = 0.3  # Of the d slopes, in a short step. With less, a step costs more than it gains.
+REPEAT_EVERY = (
+    2  # Short steps, between repeats of the centre, from which alone the noise is learnt.
+)
+FAINT = 30.0  # A variable with no known size is widened if its effect is so many times too small.
 EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.
 RESCALE, RESCALE_UNKNOWN = 2.0, 10.0  # The most that a scale changes in a step; from a start of 0.
 

@@ -18,9 +18,10 @@ class FitProbes(Probes):
     Attributes:
         directions: each agent's own, from that of the least known slope on.
         wanted: how many probes the next design should have.
+        doubled: whether the present one's centre is queried twice.
     """
 
-    per_agent = (*Probes.per_agent, "directions", "wanted")
+    per_agent = (*Probes.per_agent, "directions", "wanted", "doubled")
 
     def __init__(
         self, context: Context, functions: Functions, samples: Samples, residuals: Residuals
@@ -29,6 +30,7 @@ class FitProbes(Probes):
         m, d = len(self.steps), context.space.dim
         self._residuals, self.wanted = residuals, np.full(m, d)
         self.directions = np.tile(np.eye(d), (m, 1, 1))
+        self.doubled = np.zeros(m, bool)
         self._short = functions.terms == 1 and not context.space.integer.any()
 
     def aim(self, doubts: Floats, ages: Floats) -> None:
@@ -40,28 +42,30 @@ class FitProbes(Probes):
     def _offsets(
         self, i: int, t: int, widths: Floats, axes: bool, exact: bool
     ) -> tuple[Floats, bool]:
-        d = len(widths)
+        d, common = len(widths), self._context.oracle.common
         if not self._short or self.wanted[i] >= 2 * d:
             offsets, twice = super()._offsets(i, t, widths, axes, exact)
         else:
             signs = np.where(self._directions.at(t)[1] < 0.5, 1, -1)[:, None]
             offsets = np.diag(widths) if axes else self.directions[i] * signs * widths
             offsets = np.vstack([offsets, -offsets])[: d if axes else self.wanted[i]]
-            twice = (
-                0 <= self.proofs[i] < c.PROOFS
-                or (exact and t % c.RETEST == 0)
-                or self._context.oracle.common
-            )
-        return offsets[: self._room(i) - 1 - twice], twice
+            every = c.RETEST if exact else f.REPEAT_EVERY if self.proofs[i] < 0 else 1
+            twice = common or t % every == 0
+        # Two queries with seeds of their own are one sample, whose scatter shows the noise.
+        self.doubled[i] = twice and not common
+        return offsets[: self._room(i) - 1 - twice], twice and common
 
     def _room(self, i: int) -> int:
         return max(int(self._context.oracle.room()[i]), 2)
 
     def _asked(self, i: int, exact: bool) -> Ints:
         """Every point tells the residuals' level, unless its seed is shared."""
-        if self._short and not (exact or self._context.oracle.common):
-            return self._samples.places(i, self._samples.used[i])[: self._room(i)]
-        return super()._asked(i, exact)[: self._room(i)]
+        places = self._samples.places(i, self._samples.used[i])
+        places = np.append(places[: int(self.doubled[i])], places)
+        evenly = self._short and not self._context.oracle.common
+        if self.steps[i] and (exact or (self.steps[i] % 2 and not evenly)):
+            places = super()._asked(i, exact)
+        return places[: self._room(i)]
 
     def _take(self, places: list[Ints], values: Floats) -> None:
         vectors = self._context.oracle.take_residuals()

@@ -31,7 +31,8 @@ class FitRegion(Region):
         known = ~self._unknown if not self._unknown.all() else self._unknown
         usual = np.exp(np.median(np.log(effects[:, known]), axis=1, keepdims=True))
         usual = np.maximum(usual, f.EVEN * effects[:, known].max(axis=1, keepdims=True))
-        wanted = np.minimum(usual / effects, np.where(self._unknown, self._largest / size, 1))
+        widest = np.clip(usual / effects / f.FAINT, 1, np.maximum(self._largest / size, 1))
+        wanted = np.minimum(usual / effects, np.where(self._unknown, widest, 1))
         most = np.where(self._unknown, f.RESCALE_UNKNOWN, f.RESCALE)
         shape = np.clip(wanted, self.shape / most, self.shape * most)
         self.shape = np.where(who[:, None], shape, self.shape)

@@ -101,8 +101,8 @@ class _Pooled(System):
             covariance=covariance[None],
             bend=np.array([2 * np.trace(bias[1:, 1:]) / d]) ** 2,
             misfit=np.array([alignment * unit**2 * total(a[[CUBIC, QUARTIC, FAR]])]),
-            noise=np.array([alignment * unit**2 * noise]),
-            rough=np.array([alignment * unit**2 * a[ROUGH]]),
+            noise=np.array([alignment * unit**2 * (noise + c.ROUGH * a[ROUGH])]),
+            rough=np.zeros(1),
         )
         return surface, cost
 
