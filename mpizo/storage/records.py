@@ -21,6 +21,7 @@ from mpizo.result import (
     FINISHED,
     STOPPED,
     LimitTally,
+    Misfit,
     Outcome,
     Result,
     ScenarioTally,
@@ -35,7 +36,7 @@ RESULT, PREVIOUS_RESULT, REPORT = "result.json", "result.previous.json", "report
 HISTORY, AGENTS, NETWORK = "history.csv", "agents.csv", "network.csv"
 PATH, SCENARIOS, EXCESS = "path.csv", "by-scenario.csv", "excess.csv"
 LIVE_FILES = (RESULT, HISTORY, PATH, EXCESS, AGENTS, NETWORK)
-LIVE, WORK, ANSWER = "live", "work", "answer"
+LIVE, WORK, ANSWER, FIT = "live", "work", "answer", "fit"
 
 _LARGEST_BYTES = 2**28
 _FIELDS = [field.name for field in fields(Result) if field.name != "history"]
@@ -60,6 +61,7 @@ class Run:
         scenarios: each one's account, if the run had a table and has ended.
         limits: each one's account, if they were measured.
         excess: by how much the first 50 were exceeded at each row of the history, by their text.
+        misfits, confounded: after a fit, as `Outcome` has them.
     """
 
     folder: Path
@@ -72,6 +74,8 @@ class Run:
     scenarios: Sequence[ScenarioTally] = ()
     limits: Sequence[LimitTally] = ()
     excess: Mapping[str, Floats] = field(default_factory=dict)
+    misfits: Sequence[Misfit] = ()
+    confounded: Sequence[tuple[str, ...]] = ()
 
 
 def write_live(folder: Path, outcome: Outcome) -> None:
@@ -111,6 +115,8 @@ def write_run(folder: Path, outcome: Outcome) -> None:
     record = {name: getattr(result, name) for name in _FIELDS}
     record["x_local"] = np.array(outcome.answers)
     record["limits"] = list(map(asdict, outcome.limits))
+    record["misfits"] = list(map(asdict, outcome.misfits))
+    record["confounded"] = list(map(list, outcome.confounded))
     keep = result.status == FAILED and _usable_result(folder) is not None
     with replacing(folder / RESULT, folder / PREVIOUS_RESULT if keep else None) as file:
         file.write(_json(record))
@@ -136,6 +142,15 @@ def is_abort(folder: Path) -> bool:
     """Tell whether the folder's result.json is from `write_abort`, and so holds no answer."""
     with suppress(InputError):
         return _read_record(folder)[1].keys() == {"version", "success", "status", "message"}
+    return False
+
+
+def holds_fit(folder: Path, result: Result) -> bool:
+    """Tell whether the folder's result.json is that of a fit which ended just as this one."""
+    with suppress(InputError):
+        record = _read_record(folder)[1]
+        alike = (record.get(n) == _strict(getattr(result, n)) for n in ("x", "nit", "status"))
+        return bool(record.get("misfits")) and all(alike)
     return False
 
 
@@ -198,6 +213,8 @@ def _read_run(folder: Path, home: Path) -> Run:
         path = folder / RESULT
         result = _result(record, dict(zip(header, columns, strict=True)))
         limits = list(map(_limit, record.get("limits", ())))
+        misfits = list(map(_misfit, record.get("misfits", ())))
+        confounded = [_group(group, result) for group in record.get("confounded", ())]
 
         path = folder / AGENTS
         rows = _read_table(path, _AGENT_COLUMNS, _AGENT_COLUMNS_1)[1:]
@@ -227,7 +244,8 @@ def _read_run(folder: Path, home: Path) -> Run:
     job = find_job(home)
     edges = links[:, :2].astype(np.int64)
     table = read_toml(job)[0] if job else {}
-    return Run(home, result, tallies, edges, links[:, 2], table, trail, scenarios, limits, excess)
+    accounts = scenarios, limits, excess, misfits, confounded
+    return Run(home, result, tallies, edges, links[:, 2], table, trail, *accounts)
 
 
 def _read_series(path: Path, count: int) -> tuple[list[str], Floats]:
@@ -316,6 +334,11 @@ def _result(record: Mapping[str, Any], history: dict[str, Floats]) -> Result:
     dim, agents = len(values["variables"]), values["agents"]
     if len(values["nodes"]) != agents:
         raise ValueError(f"it names {len(values['nodes'])} nodes for {agents} agents")
+    if record.get("covariance") is not None:
+        covariance = array("covariance", dim, dim)
+        if (covariance.diagonal() < 0).any():
+            raise ValueError("covariance has a negative variance")
+        values["covariance"] = np.where(np.isnan(covariance), np.inf, covariance)
     return Result(
         x=array("x", dim),
         stderr=None if record["stderr"] is None else array("stderr", dim),
@@ -340,6 +363,20 @@ def _tally(
 def _scenario(name: str, weight: str, agents: str, failures: str, *values: str) -> ScenarioTally:
     measured = (float(value) if value else None for value in values)
     return ScenarioTally(name.removeprefix("'"), float(weight), agents, int(failures), *measured)
+
+
+def _misfit(entry: Mapping[str, Any]) -> Misfit:
+    name, count, *sizes = (entry[field.name] for field in fields(Misfit))
+    known = all(size is None or 0 <= size < math.inf for size in sizes)
+    if not (isinstance(name, str) and isinstance(count, int) and count >= 0 and known):
+        raise ValueError(f"a misfit is {entry!r:.120}")
+    return Misfit(name, count, *(None if size is None else float(size) for size in sizes))
+
+
+def _group(names: object, result: Result) -> tuple[str, ...]:
+    if not (isinstance(names, list) and names and set(names) <= set(result.variables)):
+        raise ValueError(f"confounded has {names!r:.80}, which is no list of its variables")
+    return tuple(names)
 
 
 def _limit(entry: Mapping[str, Any]) -> LimitTally:

@@ -21,7 +21,7 @@ from mpizo.engine.settings import Settings
 from mpizo.engine.stopping import Stop
 from mpizo.network.world import World
 from mpizo.oracle.scenarios import Deal
-from mpizo.result import RUNNING
+from mpizo.result import RUNNING, Misfit
 from mpizo.storage.records import read_run, write_abort, write_run
 from tests.runs import assert_same
 
@@ -52,6 +52,32 @@ def test_a_run_reads_back_exactly(outcome, tmp_path):
     assert run.weights.tolist() == [1 / 3, 1 / 3]
     strict = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
     assert (strict["fun"], strict["stderr"]) == (None, [0.1, None])
+
+
+def test_a_fit_reads_back_with_its_infinities(outcome, tmp_path):
+    result = replace(outcome.result, covariance=np.array([[0.1, np.inf], [np.inf, np.inf]]))
+    misfits, groups = [Misfit("=a", 3, None, 0.5)], [("x[1]",)]
+    write_run(tmp_path, replace(outcome, result=result, misfits=misfits, confounded=groups))
+    run = read_run(tmp_path)
+    np.testing.assert_array_equal(run.result.covariance, result.covariance)
+    assert (run.misfits, run.confounded) == (misfits, groups)
+    strict = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
+    assert strict["covariance"] == [[0.1, None], [None, None]]
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_the_older_samples_are_no_fits(version):
+    run = read_run(SAMPLE.with_name(f"run-{version}"))
+    assert (run.result.covariance, run.misfits, run.confounded) == (None, [], [])
+
+
+def test_the_sample_of_a_fit():
+    run = read_run(SAMPLE.with_name("run-3-fit"))
+    assert run.confounded == [("b", "c")]
+    assert [(own.scenario, own.count) for own in run.misfits] == [("north", 6), ("süd/2", 3)]
+    variances = run.result.covariance.diagonal()
+    assert 0 < variances[0] < 0.01
+    assert variances[1:].tolist() == [np.inf, np.inf, 0]
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
@@ -108,6 +134,14 @@ def test_a_missing_cut_or_huge_file_is_named(folder, name):
         ({"x": {"a": 1}}, "damaged"),
         ({"nfev": "many"}, "nfev is 'many'"),
         ({"agents": 2}, "3 nodes for 2 agents"),
+        ({"covariance": [1, 1]}, "covariance has shape"),
+        ({"covariance": [[-1, 0], [0, 1]]}, "negative variance"),
+        ({"misfits": [{"scenario": "a"}]}, "it lacks 'count'"),
+        ({"misfits": [{"scenario": "a", "count": 1, "start": -1, "answer": 1}]}, "a misfit is"),
+        ({"misfits": [{"scenario": "a", "count": 1, "start": 1, "answer": "1"}]}, "damaged"),
+        ({"misfits": 3}, "damaged"),
+        ({"confounded": [["gain", "loss"]]}, "no list of its variables"),
+        ({"confounded": ["gain"]}, "no list of its variables"),
     ],
 )
 def test_a_result_that_makes_no_sense_is_refused(folder, change, words):
