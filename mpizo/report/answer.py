@@ -7,6 +7,7 @@ import numpy as np
 
 from mpizo.basics.numbers import measured, whole_margin
 from mpizo.report import charts
+from mpizo.report.fit_cells import SEARCH_ONLY, has_uncertainty
 from mpizo.report.markup import MISSING, MOST_ROWS, Html, join, long_table, note, number, row, tag
 from mpizo.report.runs import Entry
 from mpizo.result import FAILED, RUNNING, Result
@@ -33,6 +34,8 @@ def answer(entry: Entry, run: Run) -> Html:
     remarks = (_NO_STDERR if result.stderr is None else _STDERR) * (
         result.status not in (FAILED, RUNNING)
     )
+    if entry.is_fit and remarks == _STDERR:
+        remarks = f"\N{PLUS-MINUS SIGN} is {SEARCH_ONLY} "
     for key, values in given.items():
         if any(value is not None for value in values):
             columns[key] = [Html(number(value, 6)) for value in values]
@@ -99,6 +102,10 @@ def answers(entries: Sequence[Entry]) -> Html:
     remarks = _STDERR * any(result.stderr is not None for _, result, _ in columns)
     if any(result.stderr is None for _, result, _ in columns):
         remarks += "The paper's methods give no standard error. "
+    if any(has_uncertainty(result) for _, result, _ in columns):
+        remarks += (
+            "For a finished fit it is the uncertainty from the data, not that of the search. "
+        )
     if any(len(index) < len(names) for *_, index in columns):
         remarks += "The runs have different variables; a dash marks one that a run lacks."
     return join([long_table(header, rows, len(names), f"Each {RESULT}"), note(remarks)])
@@ -132,5 +139,7 @@ def _value(entry: Entry, result: Result, j: int) -> Html:
         spread = whole_margin(spread)
     if result.status == FAILED:
         return join([number(x, 6)])
+    if result.covariance is not None:
+        spread = math.sqrt(result.covariance[j, j])
     value, sign, margin = measured(x, spread).partition(" \N{PLUS-MINUS SIGN} ")
     return join([tag("b", value if math.isfinite(x) else MISSING), sign, margin])

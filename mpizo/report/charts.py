@@ -22,8 +22,8 @@ Curve: TypeAlias = tuple[int, Floats, Floats]
 
 COLOURS = ("#1f77b4", "#e06c00", "#2a9d4b", "#c9372c", "#8659b5", "#7f5a4b", "#d65db1", "#444444")
 _LINES = ("solid", "dashed", "dotted")
-_GRID, _TEXT = "#e6eaf0", "#566474"
-_LARGEST = 1e100  # Matplotlib's margins overflow near the end of the floats.
+_GRID, TEXT = "#e6eaf0", "#566474"
+LARGEST = 1e100  # Matplotlib's margins overflow near the end of the floats.
 _MOST_VECTORS = 1500  # More marks than this go into the page as one bitmap.
 
 
@@ -46,12 +46,15 @@ def dress(ax: "Axes") -> None:
             if high <= low * (1 + 1e-9):
                 limit(low / 2, low * 2)
             _log_ticks(axis)
+        elif axis.get_scale() == "symlog":
+            axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+            axis.set_major_formatter(lambda v, _: _label(v, 6))
         else:
             axis.set_major_formatter(_linear_label(axis))
     ax.grid(color=_GRID)
     ax.set_axisbelow(True)
     ax.spines[:].set_visible(False)
-    ax.tick_params(length=0, colors=_TEXT, labelsize=9)
+    ax.tick_params(length=0, colors=TEXT, labelsize=9)
     ax.minorticks_off()
 
 
@@ -86,7 +89,7 @@ def lines(title: str, meaning: str, curves: Sequence[Curve], *, signed: bool = F
     """
     kept = []
     for place, x, y in curves:
-        usable = (x > 0) & (x < _LARGEST) & (np.abs(y) < _LARGEST) & (signed | (y > 1 / _LARGEST))
+        usable = (x > 0) & (x < LARGEST) & (np.abs(y) < LARGEST) & (signed | (y > 1 / LARGEST))
         if usable.any():
             kept.append((place, x[usable], y[usable]))
     if not kept:
@@ -100,10 +103,10 @@ def lines(title: str, meaning: str, curves: Sequence[Curve], *, signed: bool = F
         for place, x, y in kept:
             colour, line = _style(place)
             ax.plot(x, y, color=colour, linestyle=line, marker="o", markevery=[-1], markersize=4)
-        ax.set_xlabel("queries an agent", color=_TEXT)
+        ax.set_xlabel("queries an agent", color=TEXT)
         dress(ax)
 
-    return _figure(title, meaning, draw)
+    return figure(title, meaning, draw)
 
 
 def path(
@@ -117,7 +120,7 @@ def path(
     shown: float | None = None,
 ) -> Html:
     """Return a small chart of one quantity against queries. Its axis reaches to `shown`."""
-    usable = (np.abs(x) < _LARGEST) & (queries < _LARGEST) & ((x > 0) | (not logarithmic))
+    usable = (np.abs(x) < LARGEST) & (queries < LARGEST) & ((x > 0) | (not logarithmic))
     if not usable.any():
         return Html()
 
@@ -127,41 +130,41 @@ def path(
         ax.plot(
             queries[usable], x[usable], color=COLOURS[0], marker="o", markevery=[0], markersize=3
         )
-        if answer is not None and abs(answer) < _LARGEST:
+        if answer is not None and abs(answer) < LARGEST:
             ax.plot(queries[usable][-1], answer, "o", color=COLOURS[1], markerfacecolor="none")
         if shown is not None:
             ax.plot(queries[usable][-1], shown)
         low, high = ax.get_ylim()
         for bound in bounds:
             if low <= bound <= high:
-                ax.axhline(bound, color=_TEXT, linestyle="dashed", linewidth=0.8)
+                ax.axhline(bound, color=TEXT, linestyle="dashed", linewidth=0.8)
         ax.locator_params(axis="x", nbins=4, integer=True)
         if not logarithmic:
             ax.locator_params(axis="y", nbins=5)
-        ax.set_xlabel("queries an agent", color=_TEXT, fontsize=9)
+        ax.set_xlabel("queries an agent", color=TEXT, fontsize=9)
         dress(ax)
 
-    return _figure(name, "", draw, size=(3.0, 1.9))
+    return figure(name, "", draw, size=(3.0, 1.9))
 
 
 def profile(x: Floats, stderr: Floats | None) -> Html:
     """Return a chart of a long answer."""
-    shown = np.flatnonzero(np.abs(x) < _LARGEST)
+    shown = np.flatnonzero(np.abs(x) < LARGEST)
 
     def draw(ax: "Axes") -> None:
         many = len(x) > _MOST_VECTORS
         if stderr is not None:
-            reach = 2 * np.where(stderr < _LARGEST, stderr, np.nan)[shown]
+            reach = 2 * np.where(stderr < LARGEST, stderr, np.nan)[shown]
             ends = x[shown] - reach, x[shown] + reach
             ax.vlines(shown, *ends, color="#9cc3e2", linewidth=1, rasterized=many)
         ax.plot(
             shown, x[shown], ".", color=COLOURS[0], markersize=2 if many else 5, rasterized=many
         )
-        ax.set_xlabel("variable, counted from 0", color=_TEXT)
+        ax.set_xlabel("variable, counted from 0", color=TEXT)
         dress(ax)
 
     meaning = "" if stderr is None else "The lines reach two standard errors each way."
-    return _figure("All variables", meaning, draw)
+    return figure("All variables", meaning, draw)
 
 
 def network(run: Run, marked: Sequence[int]) -> Html:
@@ -174,12 +177,13 @@ def network(run: Run, marked: Sequence[int]) -> Html:
             collection.set_rasterized(len(run.edges) > _MOST_VECTORS)
 
     meaning = "Orange marks a straggler or an agent with failed queries." if marked else ""
-    return _figure("Who talks to whom", meaning, draw, size=(4.2, 3.6))
+    return figure("Who talks to whom", meaning, draw, size=(4.2, 3.6))
 
 
-def _figure(
+def figure(
     title: str, meaning: str, draw: Callable[["Axes"], None], size: tuple[float, float] = (4.2, 2.5)
 ) -> Html:
+    """Return what `draw` puts on new axes, under a caption."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -187,11 +191,12 @@ def _figure(
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # The user's own style could call for LaTeX or for linked images.
         matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "mpizo"})
+        matplotlib.rcParams["text.parse_math"] = False  # Users' names may hold dollar signs.
         # The browser draws the text, with fonts that Matplotlib need not have.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=size)
-        draw(figure.add_axes((0.15, 0.17, 0.8, 0.76)))
-        figure.savefig(text, format="svg", dpi=200, transparent=True)
+        canvas = Figure(figsize=size)
+        draw(canvas.add_axes((0.15, 0.17, 0.8, 0.76)))
+        canvas.savefig(text, format="svg", dpi=200, transparent=True)
     before, _, body = text.getvalue().partition("</defs>")  # Metadata and a global style.
     box = re.findall(r'viewBox="[^"]*"', before)[0]
     body = re.sub(r'<g id="[^"]*">', "<g>", body)  # These ids would repeat from chart to chart.

@@ -16,8 +16,11 @@ _MOST_LOGGED_CELLS = 5_000_000
 _CLEAR = 2  # Standard errors by which a gain stands out from the noise.
 
 
-def gain(run: Run) -> Html:
-    """Return the value at the start and at the answer, and what their difference means."""
+def gain(run: Run, *, squares: bool) -> Html:
+    """Return the value at the start and at the answer, and what their difference means.
+
+    `squares` says that the run is a fit.
+    """
     result = run.result
     values = result.history["fun"][np.isfinite(result.history["fun"])]
     if result.status == FAILED or not math.isfinite(result.fun):
@@ -47,6 +50,8 @@ def gain(run: Run) -> Html:
         if run.job.get("aggregate") == "worst"
         else "as the mean over the agents"
     )
+    if squares:
+        over = f"as the mean of the {'scenarios' if run.scenarios else 'agents'}' sums of squares"
     aim = "higher" if result.maximize else "lower"
     meaning = (
         f"Measured at both points, {over}; {aim} is better. "

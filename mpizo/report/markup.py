@@ -21,11 +21,13 @@ class Html(str):
     """Markup, which is not escaped again."""
 
 
+def printable(text: str) -> str:
+    return _UNSHOWN.sub("?", text)
+
+
 def join(parts: Iterable[str]) -> Html:
     """Return the parts in a row, with all but `Html` escaped."""
-    return Html(
-        "".join(p if isinstance(p, Html) else html.escape(_UNSHOWN.sub("?", p)) for p in parts)
-    )
+    return Html("".join(p if isinstance(p, Html) else html.escape(printable(p)) for p in parts))
 
 
 def tag(name: str, *content: str, kind: str = "", **attributes: str) -> Html:

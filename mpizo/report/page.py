@@ -8,9 +8,10 @@ import numpy as np
 
 from mpizo import __version__
 from mpizo.basics.arrays import Floats
-from mpizo.report import charts
+from mpizo.report import charts, fit
 from mpizo.report.agents import agents, network
 from mpizo.report.answer import answer, answers, facts, paths
+from mpizo.report.fit_cells import has_uncertainty
 from mpizo.report.gain import gain, scenarios, tiles
 from mpizo.report.limits import limits, outputs
 from mpizo.report.markup import (
@@ -65,18 +66,28 @@ def _single(entry: Entry) -> Html:
         parts.append(tag("p", "To continue, run the same command with ", tag("code", flags), "."))
     if (run := entry.run) is not None:
         counts = {k: v for k, v in facts(run.result).items() if k not in ("value", "gain")}
+        fitted = has_uncertainty(run.result)
+        compared = any(misfit.answer is not None for misfit in run.misfits)
+        kind = "scenario" if "scenarios" in run.job else "agent"
         parts += [
-            section("Gain over the start", gain(run)),
-            section(_HEADINGS.get(entry.state, "Answer so far"), answer(entry, run)),
+            section("Gain over the start", gain(run, squares=entry.is_fit)),
+            section("Parameters", fit.parameters(entry, run))
+            if fitted
+            else section(_HEADINGS.get(entry.state, "Answer so far"), answer(entry, run)),
             section("Limits", limits(run)),
+            _agreement(run) if compared else Html(),
+            section("Correlations", fit.correlations(run) if fitted else ""),
             section("Outputs at the answer", outputs(run)),
             section("Each variable's path", paths(entry, run)),
-            section(
-                f"Each {'scenario' if 'scenarios' in run.job else 'agent'}'s value", scenarios(run)
-            ),
+            section(f"Each {kind}'s value", "" if compared else scenarios(run)),
             section("Progress", tiles(counts), _progress([entry])),
         ]
     return join([*parts, _machinery(entry), section("Settings", _settings([entry]))])
+
+
+def _agreement(run: Run) -> Html:
+    title = "Measured and simulated" if "observations" in run.job else "Residuals"
+    return join([section("Misfit", fit.misfits(run)), section(title, fit.curves(run))])
 
 
 def _comparison(entries: Sequence[Entry]) -> Html:

@@ -37,6 +37,10 @@ class Entry:
     ending: str
     state: str
 
+    @property
+    def is_fit(self) -> bool:
+        return bool(self.job.get("residuals")) or "observations" in self.job
+
     def settings(self) -> dict[str, object]:
         """Return the job as flat keys. A variable's start and bounds make one value."""
         found = {key: value for key, value in self.job.items() if key not in _BOOKKEEPING}
