@@ -7,7 +7,6 @@ from pathlib import Path
 from mpizo.cli.plan import Plan
 from mpizo.errors import InputError
 from mpizo.network.world import World
-from mpizo.programs.answer import folder_names
 from mpizo.programs.command import Command
 from mpizo.programs.workplace import Workplace
 
@@ -38,8 +37,7 @@ def start(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Comman
 
 def keep_next(commands: Sequence[Command], plan: Plan, world: World, answers: Path) -> None:
     """Have each scenario's next call keep its files. Of its copies, the first does."""
-    names = [f"agent-{agent}" for agent in range(plan.agents)]
-    names = folder_names(plan.deal.names) if plan.deal else names
+    names = plan.file_names()
     for command, (agent, row) in zip(commands, plan.held(world.local), strict=True):
         command.keep_in = answers / names[row] if agent < len(names) else None
 

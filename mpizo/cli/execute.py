@@ -131,8 +131,10 @@ class _Launch:
         measured = read_own(plan, world) if "observations" in plan.values else b""
         if job.values.get("check"):
             return self._check(plan)
-        identity = world.together(lambda: identify(plan, measured) if self._folder else {})
         settings, folder = plan.settings, self._folder
+        identity = world.together(
+            lambda: identify(plan, measured, folder.checkpointed) if folder else {}
+        )
         self._out, replaces = world.share(
             (folder.path, folder.replaces) if folder else (None, False)
         )
@@ -166,6 +168,12 @@ class _Launch:
         if plan.kind == "command":
             noticed = world.gather(commands.warnings_of(objectives, plan, world))
             outcome = _with_warnings(outcome, noticed)
+        if plan.is_fit and self._out is not None:
+            from mpizo.cli import fit_files
+
+            # Rank 0 has every process's word before it makes the report from their files.
+            faults = world.gather(fit_files.save(self._out, outcome, plan, world))
+            outcome = _with_warnings(outcome, faults)
         # The others wait here, because a launcher may kill rank 0 once one of them exits.
         return world.share(self._finish(plan, outcome) if world.rank == 0 else FAILED)
 

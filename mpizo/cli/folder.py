@@ -33,7 +33,7 @@ _PRODUCTS = (
 # Folders, and the files in them that are ours. The logs must go before the checkpoints, which
 # vouch that they are of this run.
 _SUBFOLDERS = {
-    records.QUERIES: ("agent-*",),
+    records.QUERIES: ("agent-*/*.residuals", "agent-*"),
     records.LIVE: records.LIVE_FILES,
 }
 
@@ -99,6 +99,17 @@ class Folder:
             return not any(log is not None and np.isfinite(log["value"]).any() for log in logs)
         return False
 
+    def checkpointed(self, name: str) -> str | None:
+        """Return a part of the problem as the checkpoint that is to be resumed has it."""
+        saved = checkpoint.Store(self.path).load() if self._resume and not self.replaces else None
+        return None if saved is None else saved.problem.get(name)
+
+    def _discard_fits(self) -> None:
+        if (self.path / records.FIT).is_dir():
+            from mpizo.storage.fits import discard_fits
+
+            discard_fits(self.path)
+
     def _discard_answer(self) -> None:
         if (self.path / records.ANSWER).is_dir():
             from mpizo.programs.answer import discard
@@ -109,7 +120,10 @@ class Folder:
         self._discard_answer()
         for name, patterns in _SUBFOLDERS.items():
             for path in [p for pattern in patterns for p in (self.path / name).glob(pattern)]:
-                path.unlink()
+                if not path.is_dir() or path.is_symlink():
+                    path.unlink()
+                elif not any(path.iterdir()):
+                    path.rmdir()
             with suppress(OSError):
                 (self.path / name).rmdir()
 
@@ -119,6 +133,8 @@ class Folder:
             write_job(self.path, job)
             self._begun = True
             result = self.path / records.RESULT
+            if not resumed:
+                self._discard_fits()
             if self.replaces:
                 self._remove_subfolders()
                 for name in _PRODUCTS:

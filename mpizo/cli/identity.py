@@ -5,29 +5,36 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from mpizo.basics.text import read_bytes
-from mpizo.cli.jobfile import is_file, split_target
+from mpizo.cli.jobfile import is_file, read_job, split_target
 from mpizo.cli.objectives import LARGEST_SOURCE
 from mpizo.cli.plan import Plan
 from mpizo.engine.settings import digest
+from mpizo.errors import InputError
 from mpizo.storage.checkpoint import INCLUDED, UNSET
 
 FILES = "the digest of the objective's files"
 _HASHED_BYTES = 2**26  # Of a larger file, only this much and the size count.
 
 
-def identify(plan: Plan, measured: bytes = b"") -> dict[str, str]:
-    """Describe the objective without running any of it. `measured` is its observations' digest."""
+def identify(
+    plan: Plan, measured: bytes = b"", checkpointed: Callable[[str], str | None] = lambda _: None
+) -> dict[str, str]:
+    """Describe the objective without running any of it.
+
+    Args:
+        measured: its observations' digest.
+        checkpointed: gives a part of this description as the run to be resumed has it.
+    """
     name, files, included = _sources(plan)
     hashes = sorted(map(_hash, files))
     if plan.scenarios is not None:  # By its cells, so that a spreadsheet may save it anew.
         hashes.append(json.dumps(plan.scenarios.rows).encode())
-    others = sorted(map(_hash, included))
-    others += [os.fsencode(own) + _hash(path) for own, path in _model_files(plan)]
     name += "".join(
         f", {k} {plan.values[k]}" for k in ("output", "pattern", "outputs") if k in plan.values
     )
@@ -38,15 +45,53 @@ def identify(plan: Plan, measured: bytes = b"") -> dict[str, str]:
         "the number of variables": str(plan.dim),
         "the variables' names": digest(plan.values.get("names")),
         FILES: hashlib.sha256(b"".join(hashes) + measured).hexdigest()[:16],
-        INCLUDED: hashlib.sha256(b"".join(others)).hexdigest()[:16],
+        INCLUDED: _included_digest(plan, included, checkpointed),
         "the scenarios' weights": digest(weights) if weights else UNSET,
     }
+
+
+def _included_digest(
+    plan: Plan, included: set[Path], checkpointed: Callable[[str], str | None]
+) -> str:
+    """The job file is left out of the model, since its budget may change.
+
+    A run need not be resumed from the file that started it, and its folder does not name that one.
+    It is the job file without which the model has the checkpoint's digest.
+    """
+    files = dict(_model_files(plan))
+    head = b"".join(sorted(map(_hash, included)))
+    parts = {name: os.fsencode(name) + _hash(path) for name, path in files.items()}
+
+    def without(job: str | None) -> str:
+        rest = b"".join(part for name, part in parts.items() if name != job)
+        return hashlib.sha256(head + rest).hexdigest()[:16]
+
+    named = _job_in_model(plan)
+    others = [name for name in files if name.lower().endswith(".toml") and name != named]
+    if (named or others) and (wanted := checkpointed(INCLUDED)):
+        jobs = (name for name in others if _is_job(files[name]))
+        if any(without(job) == wanted for job in chain([named, None], jobs)):
+            return wanted
+    return without(named)
+
+
+def _job_in_model(plan: Plan) -> str | None:
+    model = plan.program.model if plan.kind == "command" else None
+    inside = model and plan.job_file and model.inside(plan.job_file)
+    return str(inside) if inside else None
+
+
+def _is_job(path: Path) -> bool:
+    with suppress(InputError):
+        return path.is_file() and bool(read_job(path))
+    return False
 
 
 def newer_than(plan: Plan, other: Path) -> list[str]:
     """Return the objective's files that have been written since another one was."""
     _, files, included = _sources(plan)
-    files |= included | {path for _, path in _model_files(plan)}
+    job = _job_in_model(plan)
+    files |= included | {path for name, path in _model_files(plan) if name != job}
     files |= {plan.scenarios.path} if plan.scenarios else set()
     files |= set(filter(os.path.exists, _observed(plan)))
     with suppress(OSError):
@@ -88,8 +133,8 @@ def _sources(plan: Plan) -> tuple[str, set[Path], set[Path]]:
 def _model_files(plan: Plan) -> list[tuple[str, Path]]:
     if plan.kind != "command" or (model := plan.program.model) is None:
         return []
-    # The job's own settings are compared one by one, and its budget may change.
-    own = {plan.job_file, plan.scenarios.path if plan.scenarios else None, *_observed(plan)}
+    # These tables are compared by what they hold.
+    own = {plan.scenarios.path if plan.scenarios else None, *_observed(plan)}
     skipped = {*plan.program.reader.files, *(str(model.inside(path)) for path in own if path)}
     return [
         (name, model.path / name)

@@ -119,6 +119,13 @@ class Plan:
         """Return an agent and a row for each objective of the process that has these agents."""
         return self.deal.held(agents) if self.deal else [(agent, agent) for agent in agents]
 
+    def file_names(self) -> list[str]:
+        """Return what each scenario's files in the run's folder are named after."""
+        from mpizo.programs.answer import folder_names
+
+        agents = [f"agent-{agent}" for agent in range(self.agents)]
+        return folder_names(self.deal.names) if self.deal else agents
+
     def scenario(self, row: int) -> Mapping[str, str]:
         """Return a scenario's cells by column; none without a table."""
         return {} if self.scenarios is None else self.scenarios.rows[row]

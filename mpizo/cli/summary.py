@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from mpizo.basics.numbers import measured, plain, whole_margin
 from mpizo.cli.plan import Plan
 from mpizo.graphs.graphs import plural
+from mpizo.report import fit_cells
 from mpizo.report.limit_cells import LIMIT_COLUMNS, broke_limits, limit_cells
 from mpizo.result import FAILED, STOPPED, LimitTally, Outcome, Result, ScenarioTally
-from mpizo.storage.records import ANSWER, SCENARIOS
+from mpizo.storage.records import ANSWER, FIT, SCENARIOS
 
 _SHOWN_VARIABLES, _SHOWN_SCENARIOS, _MOST_DIGITS = 20, 16, 10
 _ROUNDING, _LEAST_SIZE = 1e-13, 1e-130  # Of a value; and what a value of 0 counts as.
 _UNSEEN = 1e-6  # Of a variable's size: an error that its six digits would not show.
+_PROSE_WIDTH = 80
 
 
 def summarise(
@@ -33,8 +36,15 @@ def summarise(
             else ending
         )
     lines = [ending, ""]
-    lines += _variables(result, plan, whole=out is not None and not saved)
-    lines += _limits(outcome.limits) + _outputs(result) + _scenarios(outcome.scenarios, plan)
+    whole = out is not None and not saved
+    if fit_cells.has_uncertainty(result):
+        lines += _parameters(outcome, plan, whole=whole)
+    else:
+        lines += _variables(result, plan, whole=whole)
+        if plan.is_fit and any(" +- " in line for line in lines[2:]):
+            lines += _prose(f"+- is {fit_cells.SEARCH_ONLY}")
+    lines += _limits(outcome.limits) + _outputs(result)
+    lines += _misfits(outcome, plan) or _scenarios(outcome.scenarios, plan)
     facts = {}
     if exact:
         facts["value"] = f"{plain(result.fun, _MOST_DIGITS)} (measured there, with no noise)"
@@ -44,6 +54,8 @@ def summarise(
         facts["value"] = f"{result.fun:.6g} (estimated from recent queries)"
     if "value" in facts and values.get("aggregate") == "worst":
         facts["value"] += ", in the worst scenario"
+    elif "value" in facts and plan.is_fit:
+        facts["value"] += ", the mean sum of squares" if plan.rows > 1 else ", the sum of squares"
     if result.gain is not None:
         error = None if exact else result.gain_stderr
         facts["gain"] = f"{measured(result.gain, error, '+-')} over the start"
@@ -67,13 +79,15 @@ def summarise(
         facts["files"] = str(shown)
         if (out / ANSWER).is_dir() and result.success:
             facts["files"] += f"; the program's own at the answer are in {shown / ANSWER}"
+        if outcome.misfits and (out / FIT).is_dir():
+            facts["residuals"] = str(shown / FIT)
         by_default = "scenarios" in values and plan.rows == plan.agents
         alone = processes == 1 and ("simulate" in values or by_default)
         ranks = "" if alone else f" on {plural(result.agents, 'rank')}"
         again = f"run again{ranks} with --out {shlex.quote(str(shown))} --resume"
         if result.status in (STOPPED, FAILED):
             facts["to resume"] = again
-        else:
+        elif not (plan.is_fit and fit_cells.has_converged(result)):
             facts["to extend"] = f"{again} --budget {2 * values['budget']}"
     lines += ["", *(f"{name:<12} {text}" for name, text in facts.items())]
     return "\n".join(lines + [f"warning: {warning}" for warning in result.warnings])
@@ -90,6 +104,51 @@ def _table(rows: list[list[str]]) -> list[str]:
     return [
         f"  {name:<{first}}  " + "  ".join(map(str.rjust, rest, widths)) for name, *rest in rows
     ]
+
+
+def _prose(*paragraphs: str) -> list[str]:
+    wrapped = (textwrap.wrap(text, _PROSE_WIDTH - 2, break_on_hyphens=False) for text in paragraphs)
+    return ["", *(f"  {line}" for lines in wrapped for line in lines)]
+
+
+def _parameters(outcome: Outcome, plan: Plan, *, whole: bool) -> list[str]:
+    """Return the table of a fit's parameters, and what it means."""
+    result, count = outcome.result, len(outcome.result.x)
+    defaults = {"lower": None, "upper": None, "log": False, "integer": False}
+    variables = list(map(fit_cells.Variable, *(plan.each(*pair) for pair in defaults.items())))
+    fitted = fit_cells.Parameters(result, variables, outcome.misfits, outcome.confounded, "+-")
+    shown = count if whole or count <= _SHOWN_VARIABLES else _SHOWN_VARIABLES // 2
+    rows, remarks = [fit_cells.PARAMETER_COLUMNS], [""]
+    for j, name in enumerate(result.variables[:shown]):
+        value, *errors = fitted.cells(j)
+        rows.append([" ".join(name.split()), plain(result.x[j], 17) if whole else value, *errors])
+        remarks.append(" ".join(fitted.remark(j).split()))
+    lines = [f"{line}  {end}".rstrip() for line, end in zip(_table(rows), remarks, strict=True)]
+    if shown < count:
+        lines.append(f"  ... and {count - shown:,} more; with --out, result.json holds them all")
+    return lines + _prose(*fitted.notes(limited=any(limit.binds for limit in outcome.limits)))
+
+
+def _misfits(outcome: Outcome, plan: Plan) -> list[str]:
+    """Return a table of each scenario's misfit, or of many the worst, if any was measured."""
+    misfits = outcome.misfits
+    if all(misfit.answer is None for misfit in misfits):
+        return []
+    shown = list(range(len(misfits)))
+    if len(misfits) > _SHOWN_SCENARIOS:
+        shown = fit_cells.worst_first(misfits)[: _SHOWN_SCENARIOS // 2]
+    weighted = "scenario_weight" in plan.values
+    kind = "scenario" if plan.deal else "agent"
+    rows = [[kind, *["weight"] * weighted, "residuals", "misfit at the start", "at the answer"]]
+    for row in shown:
+        own = misfits[row]
+        weight = [plain(outcome.scenarios[row].weight, 3)] if weighted else []
+        ends = ("-" if size is None else plain(size, 4) for size in (own.start, own.answer))
+        rows.append([" ".join(own.scenario.split())[:40], *weight, f"{own.count:,}", *ends])
+    lines = _table(rows)
+    if more := len(misfits) - len(shown):
+        lines.append(f"  ... and {more:,} that fit better; with --out, result.json holds them all")
+    return ["", *lines, *_prose(fit_cells.MISFIT)]
 
 
 def _limits(limits: list[LimitTally]) -> list[str]:
