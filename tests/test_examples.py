@@ -10,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
+from scipy import constants
+from scipy.optimize import curve_fit, least_squares
+from scipy.special import wrightomega
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
@@ -22,6 +24,8 @@ from tests.benchmarks.ngspice import circuit
 from tests.mpi.launch import ROOT, run
 
 EXAMPLES = ROOT / "docs/examples"
+DIODE = {"IS": 2.5e-9, "N": 1.75, "RS": 0.6, "EG": 1.11}
+CHAMBERS = {"cold": -25, "room": 25, "warm": 75, "hot": 125}
 
 
 def answer(out, ranks, name, *flags):
@@ -65,9 +69,57 @@ def test_simopts_inventory_rule_is_as_cheap_as_the_best_of_a_grid(tmp_path):
     assert cost(found) - least < 0.05 * (cost((900, 600)) - least)
 
 
-def test_ngspice_tunes_the_filter_as_circuit_theory_confirms(tmp_path):
+@pytest.fixture
+def _ngspice():
     if not shutil.which("ngspice"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("ngspice is not installed")
+
+
+def shockley(points, saturation, ideality, ohms, gap):
+    """Return the current through a diode and its series resistance, by SPICE's temperature law."""
+    volts, celsius = points
+    ratio = (celsius + 273.15) / 300.15
+    thermal = ideality * constants.k / constants.e * (celsius + 273.15)
+    leak = saturation * ratio ** (3 / ideality) * np.exp((ratio - 1) * gap / thermal)
+    exponent = np.log(leak * ohms / thermal) + (volts + leak * ohms) / thermal
+    return thermal / ohms * wrightomega(exponent) - leak
+
+
+def diode_curves():
+    """Return the volts, degrees, currents and their standard deviations of all four curves."""
+    parts = []
+    for name, celsius in CHAMBERS.items():
+        table = np.loadtxt(EXAMPLES / f"diode/curves/{name}.csv", delimiter=",", skiprows=2)
+        parts.append(np.insert(table, 1, celsius, axis=1))
+    return np.concatenate(parts).T
+
+
+def test_the_diodes_curves_were_made_as_the_page_says():
+    *points, current, sd = diode_curves()
+    noise = np.random.default_rng(0).standard_normal(len(current))
+    made = shockley(points, *DIODE.values()) * (1 + 0.02 * noise)
+    assert current == pytest.approx(made, rel=5e-4, abs=0)
+    assert sd == pytest.approx(0.02 * made, rel=5e-3, abs=0)
+
+
+@pytest.mark.usefixtures("_ngspice")
+def test_ngspice_fits_the_diode_within_the_uncertainty_that_it_reports(tmp_path):
+    found = answer(tmp_path, 4, "diode", "--seed", 0)
+    fit, true = read_run(tmp_path), np.array(list(DIODE.values()))
+    errors = np.sqrt(fit.result.covariance.diagonal())
+    assert (np.abs(found - true) < 2 * errors).all()
+    *points, current, sd = diode_curves()
+    best, covariance = curve_fit(
+        lambda points, *shares: shockley(points, *shares * true), points, current, np.ones(4), sd
+    )
+    assert (np.abs(found - best * true) < 0.1 * errors).all()
+    assert errors == pytest.approx(np.sqrt(covariance.diagonal()) * true, rel=0.02, abs=0)
+    assert [misfit.answer for misfit in fit.misfits] == pytest.approx([1] * 4, abs=0.3)
+    assert {path.stem for path in (tmp_path / "fit").iterdir()} == set(CHAMBERS)
+
+
+@pytest.mark.usefixtures("_ngspice")
+def test_ngspice_tunes_the_filter_as_circuit_theory_confirms(tmp_path):
     found = answer(tmp_path, 4, "filter", "--budget", 120, "--seed", 0)
     start = circuit.mean_cost([1e-9, 1e-5, 1e-9, 1e-5, 1e-9])
     assert circuit.mean_cost(found) < 0.1 * start
