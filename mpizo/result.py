@@ -8,6 +8,8 @@ from mpizo.graphs.topology import Topology
 FINISHED, FAILED, STOPPED = 0, 1, 75
 RUNNING = -1
 """The status in what a run publishes before it ends."""
+SPENT = "Finished the budget"
+"""How the message of a finished run begins, unless it converged sooner."""
 COLUMNS = ("step", "queries", "fun", "discrepancy", "error", "regret")
 """The columns of a history. The last two need `gap`."""
 

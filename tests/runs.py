@@ -218,3 +218,20 @@ def assert_same(actual, expected, tolerance=0.0, skip=()):
 
 
 _FIELDS = dataclasses.fields(mpizo.Result)
+
+
+TIMES = np.linspace(0, 8, 40)
+FIT = {"x0": [1.0, 1.0, 0.0], "residuals": True}
+
+
+def decay(t, height, rate, base):
+    return height * np.exp(-rate * t) + base
+
+
+MEASURED = decay(TIMES, 3, 0.6, 0.5) + 0.02 * np.random.default_rng(7).normal(size=len(TIMES))
+
+
+def gauge(agent, agents):
+    """An agent's residuals of a decay. The agents hold unlike numbers of them."""
+    rows = np.random.default_rng(agents).integers(agents, size=len(TIMES)) == agent
+    return lambda x: decay(TIMES[rows], *x[:3]) - MEASURED[rows]

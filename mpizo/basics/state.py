@@ -62,13 +62,16 @@ def join(states: list[State], hub: int) -> State:
 
 def _stacked(arrays: list[NDArray[Any]]) -> NDArray[Any]:
     """Agents may hold unlike amounts of data, so shorter rows get zeros at their ends."""
-    width = max(array.shape[-1] for array in arrays)
-    if arrays[0].ndim == 2:
-        arrays = [
-            np.pad(a, [(0, 0), (0, width - a.shape[1])]) if a.shape[1] < width else a
-            for a in arrays
-        ]
-    return np.concatenate(arrays)
+    if len(arrays) == 1:
+        return arrays[0]
+    if arrays[0].ndim != 2:
+        return np.concatenate(arrays)
+    ends = np.cumsum([len(array) for array in arrays]).tolist()
+    width, kind = max(a.shape[1] for a in arrays), np.result_type(*{a.dtype for a in arrays})
+    stacked = np.zeros((ends[-1], width), kind)
+    for end, array in zip(ends, arrays, strict=True):
+        stacked[end - len(array) : end, : array.shape[1]] = array
+    return stacked
 
 
 def portion(state: State, agents: range) -> State:

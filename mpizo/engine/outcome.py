@@ -18,6 +18,7 @@ from mpizo.result import (
     FAILED,
     FINISHED,
     RUNNING,
+    SPENT,
     STOPPED,
     LimitTally,
     Misfit,
@@ -286,7 +287,7 @@ def _ending(supervisor: Supervisor, fault: str, nfev: int) -> tuple[int, str]:
         return FINISHED, f"The fit has converged, and there is no noise to average: {spent}."
     if supervisor.converged:
         return FINISHED, f"The error is estimated to be below tol = {supervisor.tol:g}: {spent}."
-    return FINISHED, f"Finished the budget: {spent}."
+    return FINISHED, f"{SPENT}: {spent}."
 
 
 def _too_patchy(tallies: list[Tally], penalised: Ints) -> str:

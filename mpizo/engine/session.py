@@ -147,7 +147,7 @@ class Session:
             return warm.recorded(self._found)
         if given is None or isinstance(given, WarmStart):
             return given
-        return warm.read(given, self._checked.space)
+        return warm.read(given, self._checked.space, self._checked.goal.composite)
 
     def run(
         self, objectives: Sequence[Objective], stop: Stop, caller: Executor | None = None

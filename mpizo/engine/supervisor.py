@@ -159,11 +159,11 @@ class Supervisor(Stateful):
             self.status = FAILED
             return False
         if abandoned and fallback is not None:
-            state, restore_notes = fallback
-            restore(self.parts, state)
-            restore_notes()
+            restore(self.parts, fallback[0])
+            fallback[1]()
         elif shown:
             self._show_progress(int(spent))
+        del fallback  # A fit's state is large, and is about to be copied again.
 
         left = -int(lack)
         self.converged = not (short or abandoned)

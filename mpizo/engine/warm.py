@@ -49,8 +49,11 @@ def recorded(saved: Checkpoint) -> WarmStart | None:
     return WarmStart(saved.state[_KEY + "warm_start"], saved.state[_KEY + "warm_sizes"])
 
 
-def read(folder: str | os.PathLike[str], space: Space) -> WarmStart:
-    """Return what the run in `folder` knows of the variables of `space`."""
+def read(folder: str | os.PathLike[str], space: Space, composite: bool) -> WarmStart:
+    """Return what the run in `folder` knows of the variables of `space`.
+
+    A `composite` run learns its curvature anew, and takes over only the sizes.
+    """
     from mpizo.methods.auto.warm import learnt
 
     saved = Store(Path(folder)).load() if os.path.isdir(folder) else None  # noqa: PTH112
@@ -65,6 +68,9 @@ def read(folder: str | os.PathLike[str], space: Space) -> WarmStart:
         return WarmStart(x, sizes)
 
     old_sizes, root = learnt(saved.state, len(earlier.free))
+    if composite and (region := "agent.composite.region.") + "size" in saved.state:
+        old_sizes = saved.state[region + "size"][0] * saved.state[region + "shape"][0]
+        root = np.diag(old_sizes)
     # A variable's scale is of no use if its logarithm has been switched on or off.
     known = (taken & np.isin(places, earlier.free) & (earlier.log[places] == space.log))[space.free]
     if root is None or not known.any() or not np.isfinite(root).all():

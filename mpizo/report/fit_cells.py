@@ -8,7 +8,7 @@ import numpy as np
 
 from mpizo.basics.numbers import plain, whole_margin
 from mpizo.graphs.graphs import listing
-from mpizo.result import FAILED, FINISHED, Misfit, Result
+from mpizo.result import SPENT, FAILED, FINISHED, Misfit, Result
 
 PARAMETER_COLUMNS = ["parameter", "value", "uncertainty from the data", "error of the search"]
 MISFIT = "The misfit is the root mean square of the residuals."
@@ -38,7 +38,7 @@ def has_uncertainty(result: Result) -> bool:
 
 def has_converged(result: Result) -> bool:
     """Tell whether a run ended of its own accord, so that more budget would change nothing."""
-    return result.status == FINISHED and not result.message.startswith("Finished the budget")
+    return result.status == FINISHED and not result.message.startswith(SPENT)
 
 
 def worst_first(misfits: Sequence[Misfit]) -> list[int]:

@@ -14,7 +14,7 @@ import mpizo
 from .. import store
 from .problems import problem
 
-AGENTS, LEVEL, PEER_SEEDS = 4, 0.01, 3
+AGENTS, LEVEL, DIGITS, PEER_SEEDS = 4, 0.01, 6, 3
 LONG = 50  # Queries for each of d + 1, above which DFO-LS is too slow for several seeds.
 FLOOR, CEILING = 1e-12, 1e6  # Else digits that nobody needs, or one overflow, would decide a ratio.
 
@@ -30,7 +30,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Case:
-    """Noise is 1% of each `residual`, or of each simulated `value`.
+    """Noise is 1% of each `residual`, or of each simulated `value`; or values have few `digits`.
 
     Moré and Wild's problems have no such values, and get a standard deviation of 0.01 for that.
     """
@@ -42,6 +42,10 @@ class Case:
     @property
     def problem(self):
         return problem(self.name)
+
+    @property
+    def exact(self):
+        return self.noise in ("none", "digits")
 
     @property
     def budget(self):
@@ -59,6 +63,8 @@ class Case:
             if self.noise == "none":
                 return r[rows]
             value = 1 if own.measured is None else r + own.measured
+            if self.noise == "digits":
+                return (np.char.mod(f"%.{DIGITS}g", value).astype(float) - own.measured)[rows]
             size = r if self.noise == "residual" else value
             return (r + LEVEL * size * rng.standard_normal(len(r)))[rows]
 
@@ -88,7 +94,7 @@ class Case:
 
         A curve's parameters are divided by their starts for it, or it would solve far fewer.
         """
-        seeds = range(1 if self.noise == "none" or self.per_variable > LONG else PEER_SEEDS)
+        seeds = range(1 if self.exact or self.per_variable > LONG else PEER_SEEDS)
         key = f"{self} scaled DFO-LS {version('DFO-LS')}"
         return median(
             self.gap(store.ensure(f"{key} {s}", lambda s=s: self._peer(s))) for s in seeds
@@ -104,7 +110,7 @@ class Case:
             return np.clip(np.nan_to_num(f(u * size), nan=1e100), -1e100, 1e100)
 
         np.random.seed(seed)  # noqa: NPY002 (DFO-LS draws from it)
-        options = {"objfun_has_noise": self.noise != "none", "rhoend": 1e-12, "do_logging": False}
+        options = {"objfun_has_noise": not self.exact, "rhoend": 1e-12, "do_logging": False}
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             found = dfols.solve(finite, x0 / size, maxfun=self.budget, **options)
         return (x0 if found.x is None else found.x * size).tolist()

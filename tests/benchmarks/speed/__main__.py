@@ -1,6 +1,6 @@
 """Measure speed and memory: python -m tests.benchmarks.speed [PART ...]
 
-The parts are steps, workers, calls, model, auto, start and scale.
+The parts are steps, workers, calls, model, auto, fit, start and scale.
 
 Every figure is a ratio of two measurements of this run, or a size. Use an idle machine. The exit
 status is 1 if a target is missed.
@@ -105,6 +105,20 @@ def auto():
         yield f"Auto, {case}: MB", peak, most
 
 
+def fit():
+    def cost(rows, noise):
+        seen = json.loads(output(None, "-m", "tests.benchmarks.speed.fit", rows, noise))
+        return seen["ms"], seen["MB"]
+
+    for noise in 0, 0.01:
+        ms, peak = cost(100_000, noise)
+        yield f"100,000 residuals, noise {noise}: own cost, ms a query", ms, 30
+        yield f"100,000 residuals, noise {noise}: MB", peak, 500
+    more = cost(1_000_000, 0.01)
+    yield "Ten times the residuals: time", more[0] / ms, 11
+    yield "Ten times the residuals: memory", more[1] / peak, 11
+
+
 def start():
     def seconds(ranks, *arguments):
         begun = time.perf_counter()
@@ -139,7 +153,9 @@ def scale():
 
 
 def main():
-    parts = {part.__name__: part for part in (steps, workers, calls, model, auto, start, scale)}
+    parts = {
+        part.__name__: part for part in (steps, workers, calls, model, auto, fit, start, scale)
+    }
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

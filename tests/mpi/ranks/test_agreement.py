@@ -9,6 +9,7 @@ import pytest
 
 import mpizo
 from tests.runs import (
+    FIT,
     LIMITS,
     PAPER,
     Checking,
@@ -18,6 +19,7 @@ from tests.runs import (
     cost,
     every_method,
     flaky,
+    gauge,
     irregular,
     site,
     stop_at,
@@ -61,6 +63,15 @@ def test_limits_give_the_bits_of_simulate(comm, aggregate):
     options["constraints"] = ["load <= 2", f"mean(tilt) == {(comm.size - 1) / 2}"]
     result = mpizo.minimize(fs[comm.rank], **options)
     np.testing.assert_allclose(result.x, 1, atol=0.05)
+    assert_as_simulated(comm, result, fs, **options)
+
+
+@pytest.mark.parametrize("noise", [None, mpizo.Noise("gaussian", 0.01)])
+def test_a_fit_gives_the_bits_of_simulate(comm, noise):
+    fs = [gauge(agent, comm.size) for agent in range(comm.size)]
+    options = FIT | {"budget": 50, "seed": 5, "noise": noise}
+    result = mpizo.minimize(fs[comm.rank], **options)
+    np.testing.assert_allclose(result.x, [3, 0.6, 0.5], atol=0.1)
     assert_as_simulated(comm, result, fs, **options)
 
 

@@ -35,6 +35,7 @@ FIRST_MISFIT = 0.03  # The share of the first signal that is put down to terms o
 FURTHEST = 1e4  # In radii. Beyond it a point says nothing, and the kernels could overflow.
 INERTIA = 0.1  # Observations' worth, so that a variance which the data cannot show stays put.
 SMOOTH = 1.0  # Observations of no roughness, or it would stay wherever the noise hides it.
+SMOOTH_EXACT = 0.1  # The same for exact residuals. With more, rounded ones pass for smooth.
 SWEEPS = 2  # Updates of the variances for each fit. They start from the last fit's.
 
 # The subproblem

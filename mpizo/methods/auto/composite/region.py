@@ -20,6 +20,7 @@ class Region(Stateful):
     """
 
     per_agent = ("size", "shape", "radius", "trust")
+    _least_radius = c.LEAST_RADIUS
 
     def __init__(self, context: Context, averages: Averages) -> None:
         space, m = context.space, len(context.network.local)
@@ -29,6 +30,8 @@ class Region(Stateful):
         # A start near 0 may be so by chance, so its bounds and the other variables count too.
         size = np.maximum(start, np.where(ranged, np.minimum(span / 4, start.max() or np.inf), 0))
         size = np.where(self._log, c.LOG_SIZE, np.where(size > 0, size, 1))
+        if context.warm is not None:  # An earlier answer may be near 0 by chance too.
+            size = np.fmax(size, context.warm.sizes)
         self._largest = np.where(ranged, span, c.WIDEST * size)
         self.size, self.shape = (
             np.tile(np.minimum(size, self._largest), (m, 1)),
@@ -103,9 +106,11 @@ class Region(Stateful):
         # However large the misfit, the probes must show a signal.
         factor = np.fmax(factor, (c.DECISIVE * noise / (signal + c.TINY)) ** (1 / 4))
         factor = np.fmax(factor, c.FOLLOW * self.stride(move) / self.radius)
-        factor = np.where(lost[:, None], c.WIDEN, factor) * ~blocked[:, None]
+        factor = np.where(lost[:, None] | (signal == 0), c.WIDEN, factor) * ~blocked[:, None]
         radius = self.radius * np.clip(factor, c.SHRINK, c.WIDEN)
-        radius = np.where(who[:, None], np.clip(radius, c.LEAST_RADIUS, c.MOST_RADIUS), self.radius)
+        radius = np.where(
+            who[:, None], np.clip(radius, self._least_radius, c.MOST_RADIUS), self.radius
+        )
         factor, self.radius = radius / self.radius, radius
         return np.asarray(factor)
 

@@ -191,7 +191,7 @@ class System:
             # Misfit that passed for noise would widen the probes, and so feed itself.
             shown[:, NOISE:] = times(parts, data.squares / unit / unit / whole**2)[:, NOISE:]
             due[:, NOISE:] -= self._due[:, NOISE:]
-        due[:, ROUGH] += c.SMOOTH
+        due[:, ROUGH] += c.SMOOTH_EXACT if data.pooled and not data.squares.any() else c.SMOOTH
         a = a * (shown + c.INERTIA) / (due + c.INERTIA)
         # A weight that followed the noisy value itself would bias the fit.
         self._scatter[:, RELATIVE] = data.sum((self._values - self._white * alpha) ** 2)
@@ -234,13 +234,15 @@ def _kernels(data: Data, common: bool) -> Floats:
     seeds = common * (data.blocks[:, None] == data.blocks) / np.sqrt(np.outer(*[data.counts] * 2))
     second = gram * gram
     far = diagonal(gram)
+    # Under noise, roughness may be misfit, which must not excuse the centre's own values.
+    pinned = data.pooled and data.squares.any()
     return np.stack(
         [
             second / 2,
             squares @ squares.T / 4,
             (second * gram + cubes @ cubes.T) / 2,
             (second * second + same * far**4) / 2,
-            same * (far > 0) if data.pooled else same,  # A move is judged by its own values.
+            same * (far > 0) if pinned else same,
             seeds,
             seeds * gram,
         ]

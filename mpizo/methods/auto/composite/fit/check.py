@@ -58,7 +58,7 @@ class FitCheck(Check):
             freedom = round(means[1] * network.outline.agents) - d
             variance = value / freedom if freedom > 0 else np.inf
             squares, doubt = means[2:].reshape(2, d, d)
-            return np.append(*covariance(squares, doubt, variance))
+            return np.append(*covariance(squares, doubt * (f.RESOLVED if exact else 1), variance))
 
         self.covariance, linked = network.agree(np.array(rows), decide, 2 * d * d).reshape(2, d, d)
         self.linked = linked > 0

@@ -8,22 +8,31 @@ EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there 
 
 # The probes
 FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a peak.
+LEAST_RADIUS = 1e-4  # The model is quadratic, so its slopes are then right to 8 digits.
+NEAR_EVERY, NEAR = (
+    3,
+    0.1,
+)  # In such steps one probe is so near that it shows how values are rounded.
 REFRESHED = 0.3  # Of the d slopes, in a short step. With less, a step costs more than it gains.
 REPEAT_EVERY = (
     2  # Short steps, between repeats of the centre, from which alone the noise is learnt.
 )
+REMEMBERED = 12  # Earlier probes that count towards the share that failed, as designs are short.
 FAINT = 30.0  # A variable with no known size is widened if its effect is so many times too small.
 EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.
-RESCALE, RESCALE_UNKNOWN = 2.0, 10.0  # The most that a scale changes in a step; from a start of 0.
+RESCALE, RESCALE_UNKNOWN = 2.0, 100.0  # The most that a scale changes in a step; from a start of 0.
 
 # The step
 ITERATIONS = 8  # On the model. With one, as in Gauss-Newton, a fifth fewer problems are solved.
 DEFINITE = 0.9  # The share of J'J that the residuals' own curvature may cancel.
+ACCIDENT = 0.8  # The share of a move that is tried next, if only its centre has failed.
 RETREAT = 0.25  # Of an iteration that went uphill on the model.
 
 # The answer
 SETTLED = 1e-13  # Of the cost. A smaller gain is lost in rounding.
+ROUNDED = 1e-3  # Of the residuals' change over a variable's scale: the coarsest rounding.
 CALM_STEPS = 6  # With no gain in sight. They renew every slope twice, for the covariance.
 SINGULAR = 1e-13  # An eigenvalue of J'J with a unit diagonal. Rounding J'J blurs a smaller one.
+RESOLVED = 25.0  # J'J over its doubt with no noise, when that is only a rough guess.
 INVOLVED = 1e-4  # The squared share of a variable in such an eigenvector that is no error.
 VAGUE, CORRELATED = 0.5, 0.95  # Variables whose errors are this share of them, and go together.

@@ -30,9 +30,11 @@ class FitModels(Models):
         self.surfaces: dict[int, surface.Surface] = {}
 
     def _fit(self, i: int, origin: Floats, widths: Floats) -> Quadratics:
-        data = self._vector(i, origin, widths)
-        sizes = self.sizes[i, :1] if self.sizes[i, 0].any() else regression.first_guess(data)
-        count, noisy = int(self._residuals.lengths[i]), bool(self._samples.noisy[i, 0])
+        noisy = bool(self._samples.noisy[i, 0])
+        data = self._vector(i, origin, widths, None if noisy else f.NEAREST * (len(origin) + 1))
+        if not (sizes := self.sizes[i, :1]).any():
+            sizes = regression.first_guess(self._vector(i, origin, widths, len(origin) + 2))
+        count = int(self._residuals.lengths[i])
         self.surfaces[i], cost, sizes = surface.fit(data, sizes, count, self._common, noisy)
         self.sizes[i, :1] = sizes * np.ptp(data.means, axis=1).any()
         if self.sizes.shape[1] == 1:
@@ -40,13 +42,11 @@ class FitModels(Models):
         limits = self._fit_each(i, self._samples.around(i, origin, widths), first=1)
         return joined(np.concatenate, [cost, limits])
 
-    def _vector(self, i: int, origin: Floats, widths: Floats) -> Data:
+    def _vector(self, i: int, origin: Floats, widths: Floats, most: int | None) -> Data:
         """Return the residuals near `origin`, from the nearest point outwards."""
         samples, residuals = self._samples, self._residuals
         at, z = samples.near(i, origin, widths)
-        order = (z * z).sum(axis=1).argsort(kind="stable")
-        if not samples.noisy[i, 0]:
-            order = order[: f.NEAREST * (len(origin) + 1)]
+        order = (z * z).sum(axis=1).argsort(kind="stable")[:most]
         at, z = at[order], z[order]
         if not len(at):
             nothing, one = np.zeros((1, 1)), np.ones(1)

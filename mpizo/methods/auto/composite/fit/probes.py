@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mpizo.basics.arrays import Floats, Ints
+from mpizo.basics.arrays import Bools, Floats, Ints
+from mpizo.methods.auto.algebra import outer
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.fit import constants as f
 from mpizo.methods.auto.composite.fit.samples import Residuals
@@ -19,9 +20,11 @@ class FitProbes(Probes):
         directions: each agent's own, from that of the least known slope on.
         wanted: how many probes the next design should have.
         doubled: whether the present one's centre is queried twice.
+        barren: whether it has given no value at all.
+        silent: the variables whose last probe moved no other, and changed nothing.
     """
 
-    per_agent = (*Probes.per_agent, "directions", "wanted", "doubled")
+    per_agent = (*Probes.per_agent, "directions", "wanted", "doubled", "barren", "silent")
 
     def __init__(
         self, context: Context, functions: Functions, samples: Samples, residuals: Residuals
@@ -30,13 +33,18 @@ class FitProbes(Probes):
         m, d = len(self.steps), context.space.dim
         self._residuals, self.wanted = residuals, np.full(m, d)
         self.directions = np.tile(np.eye(d), (m, 1, 1))
-        self.doubled = np.zeros(m, bool)
+        self.doubled, self.barren = np.zeros((2, m), bool)
+        self.silent = np.zeros((m, d), bool)
         self._short = functions.terms == 1 and not context.space.integer.any()
 
-    def aim(self, doubts: Floats, ages: Floats) -> None:
-        """Prepare for slopes with these covariances. Designs grow as gains stop standing out."""
-        vectors = np.linalg.eigh(np.nan_to_num(doubts))[1]
-        self.directions = np.ascontiguousarray(vectors.mT[:, ::-1])
+    def aim(self, doubts: Floats, idle: Bools, ages: Floats) -> None:
+        """Prepare for slopes with these covariances. Designs grow as gains stop standing out.
+
+        An `idle` variable is probed by itself, so that any effect of its own would show.
+        """
+        coupled = outer(~idle, ~idle) + np.eye(idle.shape[1]) * idle[:, None]
+        rows = np.linalg.eigh(np.nan_to_num(doubts) * coupled)[1].mT[:, ::-1]
+        self.directions = np.ascontiguousarray(rows * (np.abs(rows) > c.TOLERANCE))
         self.wanted = np.ceil(f.REFRESHED * doubts.shape[-1] * np.maximum(ages, 1)).astype(int)
 
     def _offsets(
@@ -49,6 +57,8 @@ class FitProbes(Probes):
             signs = np.where(self._directions.at(t)[1] < 0.5, 1, -1)[:, None]
             offsets = np.diag(widths) if axes else self.directions[i] * signs * widths
             offsets = np.vstack([offsets, -offsets])[: d if axes else self.wanted[i]]
+            if exact and t % f.NEAR_EVERY == 0:
+                offsets[-1] *= f.NEAR
             every = c.RETEST if exact else f.REPEAT_EVERY if self.proofs[i] < 0 else 1
             twice = common or t % every == 0
         # Two queries with seeds of their own are one sample, whose scatter shows the noise.
@@ -59,12 +69,9 @@ class FitProbes(Probes):
         return max(int(self._context.oracle.room()[i]), 2)
 
     def _asked(self, i: int, exact: bool) -> Ints:
-        """Every point tells the residuals' level, unless its seed is shared."""
-        places = self._samples.places(i, self._samples.used[i])
-        places = np.append(places[: int(self.doubled[i])], places)
-        evenly = self._short and not self._context.oracle.common
-        if self.steps[i] and (exact or (self.steps[i] % 2 and not evenly)):
-            places = super()._asked(i, exact)
+        places = super()._asked(i, exact)
+        if self.doubled[i] and len(np.unique(places)) > 1:
+            places = np.append(places[0], places)
         return places[: self._room(i)]
 
     def _take(self, places: list[Ints], values: Floats) -> None:
@@ -76,3 +83,20 @@ class FitProbes(Probes):
                     self._residuals.add(i, place, counts[place], vectors[i, k])
                     counts[place] += 1
         super()._take(places, values)
+
+    def _review(self, i: int) -> None:
+        before, earlier = self.lost[i], min(self._samples.first[i], f.REMEMBERED)
+        super()._review(i)
+        self.barren[i], new = self.lost[i] == 1, self._samples.used[i]
+        self.lost[i] = (earlier * before + new * self.lost[i]) / (earlier + new)
+        self._note_silence(i)
+
+    def _note_silence(self, i: int) -> None:
+        samples = self._samples
+        places = samples.places(i, samples.used[i])
+        moved = samples.points[i, places] != samples.points[i, places[0]]
+        worked, costs = samples.counts[i, places] > 0, samples.means[i, places, 0]
+        centres = costs[worked & ~moved.any(axis=1)]
+        unchanged = (moved.sum(axis=1) == 1) & np.isin(costs, centres)
+        probed, changed = (moved[worked & some].any(axis=0) for some in (worked, ~unchanged))
+        self.silent[i] = (self.silent[i] | probed) & ~changed

@@ -12,6 +12,8 @@ from mpizo.methods.base import Context
 
 
 class FitRegion(Region):
+    _least_radius = f.LEAST_RADIUS
+
     def __init__(self, context: Context, averages: Averages) -> None:
         super().__init__(context, averages)
         self._unknown = (np.abs(context.space.start) <= c.TINY) & ~self._log
@@ -24,16 +26,19 @@ class FitRegion(Region):
         """Narrow the variables that have more effect than the median one, as MINPACK does.
 
         `slopes` are the lengths of J's columns. A start of 0 tells no size, so such a variable may
-        also be widened, and by more in a step.
+        also be widened, and changes by more in a step.
         """
         size = np.minimum(np.maximum(self.size, np.abs(x) * ~self._log), self._largest)
         effects = slopes * size + c.TINY
         known = ~self._unknown if not self._unknown.all() else self._unknown
         usual = np.exp(np.median(np.log(effects[:, known]), axis=1, keepdims=True))
         usual = np.maximum(usual, f.EVEN * effects[:, known].max(axis=1, keepdims=True))
-        widest = np.clip(usual / effects / f.FAINT, 1, np.maximum(self._largest / size, 1))
-        wanted = np.minimum(usual / effects, np.where(self._unknown, widest, 1))
+        widest = np.where(slopes.any(axis=1, keepdims=True), usual / effects / f.FAINT, np.inf)
+        wanted = np.minimum(usual / effects, 1)
+        wanted = np.where(self._unknown & (widest > 1), widest, wanted).clip(
+            0, self._largest / size
+        )
         most = np.where(self._unknown, f.RESCALE_UNKNOWN, f.RESCALE)
-        shape = np.clip(wanted, self.shape / most, self.shape * most)
+        shape = np.clip(wanted, self.shape / most, self.shape * np.minimum(most, c.UNEVEN))
         self.shape = np.where(who[:, None], shape, self.shape)
         self.size = np.where(who[:, None], size, self.size)

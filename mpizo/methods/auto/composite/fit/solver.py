@@ -8,6 +8,7 @@ import numpy as np
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Stateful
 from mpizo.methods.auto.algebra import diagonal, total
+from mpizo.methods.auto.answer import MOVING, UNTUNED
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.fit import constants as f
 from mpizo.methods.auto.composite.fit.check import FitCheck
@@ -49,6 +50,15 @@ class FitSolver(CompositeSolver):
     def _surfaces(self) -> list[Surface]:
         return list(self.models.surfaces.values())
 
+    def _judge(self, models: Quadratics, failed: Bools) -> Bools:
+        """A centre that fails among probes that work is an accident, not a bad move."""
+        trust = f.ACCIDENT * self.region.stride(self.centre - self.base) + c.LEAST_RADIUS
+        self._idle = ~self._averages.anyone(~self.probes.silent)
+        accident = failed & ~self._blocked & ~self._averages.anyone(self.probes.barren)
+        rejected = super()._judge(models, failed)
+        self.region.trust = np.where((rejected & accident)[:, None], trust, self.region.trust)
+        return rejected
+
     def _propose(self, models: Quadratics, earlier: Floats) -> Proposal:
         """Take the minimiser of the residuals' models, unless it breaks a limit's."""
         space, base, widths = self._context.space, self.base, self._widths
@@ -65,7 +75,9 @@ class FitSolver(CompositeSolver):
             return bound
 
         lower, upper = ((end - base) / widths for end in (space.floor, space.ceiling))
-        u, gain = minimise(self._surfaces, reach / widths, lower, upper, self._averages)
+        # A variable with no effect would follow the model's errors, as far as it may.
+        low, high = (np.where(self._idle, 0, end) for end in (lower, upper))
+        u, gain = minimise(self._surfaces, reach / widths, low, high, self._averages)
         x = np.where(
             u <= lower, space.floor, np.where(u >= upper, space.ceiling, base + u * widths)
         )
@@ -87,18 +99,23 @@ class FitSolver(CompositeSolver):
         return signals
 
     def _rescale(self, x: Floats, who: Bools) -> None:
-        own = np.array([total(s.J.T**2) - diagonal(s.bias)[1:] for s in self._surfaces])
-        (squares,) = self._averages.mean(own)
-        self.region.even_out(np.sqrt(np.maximum(squares, 0)) / self._widths, x, who)
+        own = np.array([(total(s.J.T**2), diagonal(s.bias)[1:]) for s in self._surfaces])
+        squares, noise = np.abs(self._averages.mean(own)[0]).swapaxes(0, 1)
+        slopes = np.sqrt(np.maximum(squares - noise, noise / c.DECISIVE**2)) / self._widths
+        before = self.region.shape
+        self.region.even_out(slopes * ~self._idle, x, who)
+        self.models.sizes[(before > f.RESCALE**2 * self.region.shape).any(axis=1)] = 0
         doubts = np.array([s.doubt[1:, 1:] for s in self._surfaces])
-        self.probes.aim(doubts, self.age * ~self.exact)
+        self.probes.aim(doubts, self._idle, self.age * ~self.exact)
 
     def _take_stock(self, proposal: Proposal, hoped: Floats, error: Floats) -> None:
         super()._take_stock(proposal, hoped, error)
         spent = hoped <= c.DECISIVE * error + f.SETTLED * np.abs(self.values[:, 0])
         spent |= self.region.trust[:, 0] <= c.DECISIVE * c.LEAST_RADIUS
-        varies = self._fitted.H[:, 0].any(axis=(1, 2))
-        self.calm = (self.calm + 1) * (spent & varies & self.exact & np.isfinite(self.record.left))
+        # Roughness that is no rounding may be a model that has yet to be learnt.
+        changes = self._signals()[:, 0] / self.region.radius[:, 0] ** 2
+        clear = self._fitted.rough[:, 0] < f.ROUNDED**2 * changes * self._averages.agents
+        self.calm = (self.calm + 1) * (spent & clear & self.exact & np.isfinite(self.record.left))
 
     def remaining(self) -> Floats:
         return np.where(self.calm >= f.CALM_STEPS, 0, super().remaining() + c.TINY)
@@ -110,7 +127,8 @@ class FitSolver(CompositeSolver):
         super()._check(t, exact, count)
         if self.check.step == t:
             counts = self.residuals.lengths / self._copies()
-            self.check.find_covariance(self._surfaces, self.base, self._widths, counts, exact)
+            widths = np.where(self._idle, np.inf, self._widths)
+            self.check.find_covariance(self._surfaces, self.base, widths, counts, exact)
 
     def _copies(self) -> list[int]:
         """Return how many agents hold the same data as each of these."""
@@ -127,6 +145,8 @@ class FitSolver(CompositeSolver):
         groups = confounded(
             check.covariance, check.linked, np.where(space.log[space.free], 1, np.abs(check.x))
         )
+        if {MOVING, UNTUNED} & set(answer.warnings):  # J'J is not yet that of the best fit.
+            groups = ()
         return replace(
             answer, fun=max(answer.fun, 0), covariance=check.covariance, confounded=groups
         )

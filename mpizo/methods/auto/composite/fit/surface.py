@@ -26,10 +26,13 @@ from mpizo.methods.auto.composite.regression import (
     QUARTIC,
     RELATIVE,
     ROUGH,
+    TILT,
     Data,
     Quadratics,
     System,
 )
+
+_FREE_LEVEL = 1e3  # On the variance of a shared seed's level, which then says next to nothing.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +74,27 @@ def fit(
     """Return the model of `count` residuals, that of their sum of squares, and the new `sizes`."""
     system = _Pooled(data, common)
     a = system.learn(sizes)
+    if common:
+        system.separate(a)
     return *system.surface(a[0], max(count, 1), noisy), system.sizes(a)
 
 
 class _Pooled(System):
+    def separate(self, a: Floats) -> None:
+        """Let queries that share a seed tell only differences.
+
+        That seed's errors in r and in J go together, and nothing shows by how much.
+        """
+        self._seeds = self._kernels[[OFFSET, TILT]]
+        self._kernels[OFFSET] *= np.where((self._seeds[0] > 0).sum(axis=1) > 1, _FREE_LEVEL, 1)
+        self.solve(a)
+
     def surface(self, a: Floats, count: int, noisy: bool) -> tuple[Surface, Quadratics]:
         z, unit, (n, d) = self._data.z, self.unit.item(), self._data.z.shape
         alpha, inverse = self._alpha, self._inverse[0]
         r, J = self._reference + self._linear[:, 0] * unit, self._linear[:, 1:] * unit
         weights, doubt = inverse[n:, :n], -inverse[n:, n:] * unit**2
-        bias = (weights * self._point_noise(a)) @ weights.T * unit**2 * noisy
+        bias = weights @ self._noise(a) @ weights.T * unit**2 * noisy
         # What the fit leaves shows how the errors go together across the residuals.
         left = alpha / np.sqrt(np.abs(diagonal(inverse)[:n]) + c.TINY)
         slopes = np.column_stack([r, J])
@@ -101,15 +115,17 @@ class _Pooled(System):
             covariance=covariance[None],
             bend=np.array([2 * np.trace(bias[1:, 1:]) / d]) ** 2,
             misfit=np.array([alignment * unit**2 * total(a[[CUBIC, QUARTIC, FAR]])]),
-            noise=np.array([alignment * unit**2 * (noise + c.ROUGH * a[ROUGH])]),
-            rough=np.zeros(1),
+            noise=np.array([alignment * unit**2 * (noise + c.ROUGH * a[ROUGH] * noisy)]),
+            rough=np.array([alignment * unit**2 * a[ROUGH] * (not noisy)]),
         )
         return surface, cost
 
-    def _point_noise(self, a: Floats) -> Floats:
-        """Return the variance of each point's mean, as its own values show it."""
+    def _noise(self, a: Floats) -> Floats:
+        """Return the covariance of the points' means. Each one's own values show its variance."""
         data, n = self._data, len(self._data.z)
         usual = a[NOISE:] @ self._whites[0, 1:]
+        if self._common:
+            return np.asarray(np.diag(usual) + np.tensordot(a[[OFFSET, TILT]], self._seeds, 1))
         shown = usual + usual**2 * (total(self._alpha.T**2) - diagonal(self._inverse[0])[:n])
         scatter = data.squares[0] / self.unit.item() ** 2
-        return np.asarray((np.abs(shown) + scatter / data.counts) / data.counts)
+        return np.diag((np.abs(shown) + scatter / data.counts) / data.counts)
