@@ -54,7 +54,7 @@ def warnings(confounded: Sequence[tuple[str, ...]]) -> list[str]:
     groups = [group for group in confounded if len(group) > 1]
     texts = [
         f"The data cannot tell {listing(group)} apart: other values of them fit about as well. "
-        "Fix some by their bounds, or add data that separate them."
+        "Fix some by their bounds, add data that separate them, or try another start."
         for group in groups[:_NAMED_GROUPS]
     ]
     if len(groups) > _NAMED_GROUPS:

@@ -8,7 +8,8 @@ EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there 
 
 # The probes
 FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a peak.
-LEAST_RADIUS = 1e-4  # The model is quadratic, so its slopes are then right to 8 digits.
+LEAST_RADIUS = 1e-5  # The model is quadratic, so its slopes are then right to 10 digits.
+CLEARANCE = 8.0  # With it, the radius is at least twice the root of the relative rounding error.
 NEAR_EVERY, NEAR = (
     3,
     0.1,

@@ -26,7 +26,10 @@ from mpizo.methods.base import Answer, Context
 
 
 class FitSolver(CompositeSolver):
-    """Also counts the `calm` steps in a row, which had no noise and no gain in sight."""
+    """Also counts the `calm` steps in a row, with no noise and no gain in sight.
+
+    One that the trust region holds back does not count, as a longer one might gain.
+    """
 
     per_agent = (*CompositeSolver.per_agent, "calm")
     finishes, shortest, _every_step = True, 2, f.EVERY_STEP
@@ -52,11 +55,16 @@ class FitSolver(CompositeSolver):
 
     def _judge(self, models: Quadratics, failed: Bools) -> Bools:
         """A centre that fails among probes that work is an accident, not a bad move."""
-        trust = f.ACCIDENT * self.region.stride(self.centre - self.base) + c.LEAST_RADIUS
+        stride = self.region.stride(self.centre - self.base)
+        trust = f.ACCIDENT * stride + c.LEAST_RADIUS
         self._idle = ~self._averages.anyone(~self.probes.silent)
         accident = failed & ~self._blocked & ~self._averages.anyone(self.probes.barren)
         rejected = super()._judge(models, failed)
         self.region.trust = np.where((rejected & accident)[:, None], trust, self.region.trust)
+        # Where rounding hides a short move's gain, a longer one may show it.
+        hidden = self.exact & ~rejected & (self.calm > 0)
+        longer = np.maximum(self.region.trust, c.GROWTH * stride)
+        self.region.trust = np.where(hidden[:, None], longer, self.region.trust)
         return rejected
 
     def _propose(self, models: Quadratics, earlier: Floats) -> Proposal:
@@ -92,10 +100,15 @@ class FitSolver(CompositeSolver):
         pairs = zip(vars(bound).values(), vars(free).values(), strict=True)
         return Proposal(*(np.where(broken, *pair) for pair in pairs))
 
-    def _signals(self) -> Floats:
-        signals = super()._signals()
+    def _changes(self) -> Floats:
+        """Return the square of the residuals' change over a radius, in the cost's units."""
         own = np.array([s.alignment * np.sum(s.J**2) for s in self._surfaces])
-        signals[:, 0] = self._averages.mean(own)[0] / self._averages.agents
+        return np.asarray(self._averages.mean(own)[0] / self._averages.agents)
+
+    def _signals(self) -> Floats:
+        """With no noise, probes keep beyond the root of the rounding, as in finite differences."""
+        signals, radius = super()._signals(), self.region.radius[:, 0]
+        signals[:, 0] = self._changes() * np.where(self.exact, radius**2 / f.CLEARANCE, 1)
         return signals
 
     def _rescale(self, x: Floats, who: Bools) -> None:
@@ -110,12 +123,21 @@ class FitSolver(CompositeSolver):
 
     def _take_stock(self, proposal: Proposal, hoped: Floats, error: Floats) -> None:
         super()._take_stock(proposal, hoped, error)
-        spent = hoped <= c.DECISIVE * error + f.SETTLED * np.abs(self.values[:, 0])
-        spent |= self.region.trust[:, 0] <= c.DECISIVE * c.LEAST_RADIUS
+        record, cost = self.record, np.abs(self.values[:, 0])
+        self._count_calm(proposal, hoped <= c.DECISIVE * error + f.SETTLED * cost)
+        # The covariance rests on the misfit that is left, however much a far start has lost.
+        notable = c.UNFINISHED * cost + f.SETTLED * record.first + c.SIGNIFICANT * error
+        record.moving = (record.moving | (record.pace + hoped > notable)) & (self.calm == 0)
+
+    def _count_calm(self, proposal: Proposal, hopeless: Bools) -> None:
+        trust, radius = self.region.trust[:, 0], self.region.radius[:, 0]
+        stride, least = self.region.stride(proposal.x - self.base)[:, 0], 2 * c.LEAST_RADIUS
         # Roughness that is no rounding may be a model that has yet to be learnt.
-        changes = self._signals()[:, 0] / self.region.radius[:, 0] ** 2
-        clear = self._fitted.rough[:, 0] < f.ROUNDED**2 * changes * self._averages.agents
-        self.calm = (self.calm + 1) * (spent & clear & self.exact & np.isfinite(self.record.left))
+        changes = self._changes() * self._averages.agents / radius**2
+        clear = self.exact & (self._fitted.rough[:, 0] < f.ROUNDED**2 * changes)
+        calm = (hopeless | (trust <= least)) & clear & np.isfinite(self.record.left)
+        held = (2 * stride > trust) & (least < stride) & (stride < f.FIRST_RADIUS)
+        self.calm = np.maximum(self.calm + ~held, 1) * calm
 
     def remaining(self) -> Floats:
         return np.where(self.calm >= f.CALM_STEPS, 0, super().remaining() + c.TINY)

@@ -115,7 +115,7 @@ class _Pooled(System):
             covariance=covariance[None],
             bend=np.array([2 * np.trace(bias[1:, 1:]) / d]) ** 2,
             misfit=np.array([alignment * unit**2 * total(a[[CUBIC, QUARTIC, FAR]])]),
-            noise=np.array([alignment * unit**2 * (noise + c.ROUGH * a[ROUGH] * noisy)]),
+            noise=np.array([alignment * unit**2 * (noise + a[ROUGH] * (c.ROUGH if noisy else 1))]),
             rough=np.array([alignment * unit**2 * a[ROUGH] * (not noisy)]),
         )
         return surface, cost
