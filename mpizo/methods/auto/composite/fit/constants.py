@@ -32,7 +32,7 @@ RETREAT = 0.25  # Of an iteration that went uphill on the model.
 # The answer
 SETTLED = 1e-13  # Of the cost. A smaller gain is lost in rounding.
 ROUNDED = 1e-3  # Of the residuals' change over a variable's scale: the coarsest rounding.
-CALM_STEPS = 6  # With no gain in sight. They renew every slope twice, for the covariance.
+FINAL_STEPS = 6  # With no gain in sight. They renew every slope twice, for the covariance.
 SINGULAR = 1e-13  # An eigenvalue of J'J with a unit diagonal. Rounding J'J blurs a smaller one.
 RESOLVED = 25.0  # J'J over its doubt with no noise, when that is only a rough guess.
 INVOLVED = 1e-4  # The squared share of a variable in such an eigenvector that is no error.

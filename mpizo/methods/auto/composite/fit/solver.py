@@ -12,6 +12,7 @@ from mpizo.methods.auto.answer import MOVING, UNTUNED
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.fit import constants as f
 from mpizo.methods.auto.composite.fit.check import FitCheck
+from mpizo.methods.auto.composite.fit.convergence import Convergence
 from mpizo.methods.auto.composite.fit.covariance import confounded
 from mpizo.methods.auto.composite.fit.models import FitModels
 from mpizo.methods.auto.composite.fit.probes import FitProbes
@@ -26,12 +27,8 @@ from mpizo.methods.base import Answer, Context
 
 
 class FitSolver(CompositeSolver):
-    """Also counts the `calm` steps in a row, with no noise and no gain in sight.
+    """It takes shorter steps than its parent, and ends early where there is no noise."""
 
-    One that the trust region holds back does not count, as a longer one might gain.
-    """
-
-    per_agent = (*CompositeSolver.per_agent, "calm")
     finishes, shortest, _every_step = True, 2, f.EVERY_STEP
     probes: FitProbes
     models: FitModels
@@ -41,13 +38,19 @@ class FitSolver(CompositeSolver):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         functions, averages, samples = self._functions, self._averages, self.samples
-        self.residuals, self.calm = Residuals(*samples.counts.shape), np.zeros(len(self.age), int)
+        self.residuals, self.convergence = (
+            Residuals(*samples.counts.shape),
+            Convergence(len(self.age)),
+        )
         self.probes = FitProbes(context, functions, samples, self.residuals)
         self.models = FitModels(samples, self.residuals, averages, functions, context.oracle.common)
         self.region, self.check = FitRegion(context, averages), FitCheck(context, functions)
 
     def parts(self) -> dict[str, Stateful]:
-        return super().parts() | {"composite.residuals": self.residuals}
+        return super().parts() | {
+            "fit.residuals": self.residuals,
+            "fit.convergence": self.convergence,
+        }
 
     @property
     def _surfaces(self) -> list[Surface]:
@@ -62,7 +65,7 @@ class FitSolver(CompositeSolver):
         rejected = super()._judge(models, failed)
         self.region.trust = np.where((rejected & accident)[:, None], trust, self.region.trust)
         # Where rounding hides a short move's gain, a longer one may show it.
-        hidden = self.exact & ~rejected & (self.calm > 0)
+        hidden = self.exact & ~rejected & (self.convergence.steps > 0)
         longer = np.maximum(self.region.trust, c.GROWTH * stride)
         self.region.trust = np.where(hidden[:, None], longer, self.region.trust)
         return rejected
@@ -123,24 +126,25 @@ class FitSolver(CompositeSolver):
 
     def _take_stock(self, proposal: Proposal, hoped: Floats, error: Floats) -> None:
         super()._take_stock(proposal, hoped, error)
-        record, cost = self.record, np.abs(self.values[:, 0])
-        self._count_calm(proposal, hoped <= c.DECISIVE * error + f.SETTLED * cost)
+        record, region, cost = self.record, self.region, np.abs(self.values[:, 0])
+        # Roughness that is no rounding may be a model that has yet to be learnt.
+        changes = self._changes() * self._averages.agents / region.radius[:, 0] ** 2
+        sound = self.exact & (self._fitted.rough[:, 0] < f.ROUNDED**2 * changes)
+        self.convergence.note(
+            sound & np.isfinite(record.left),
+            hoped,
+            error,
+            f.SETTLED * (cost + f.SETTLED * record.first),
+            region.stride(proposal.x - self.base)[:, 0],
+            region.trust[:, 0],
+        )
         # The covariance rests on the misfit that is left, however much a far start has lost.
         notable = c.UNFINISHED * cost + f.SETTLED * record.first + c.SIGNIFICANT * error
-        record.moving = (record.moving | (record.pace + hoped > notable)) & (self.calm == 0)
-
-    def _count_calm(self, proposal: Proposal, hopeless: Bools) -> None:
-        trust, radius = self.region.trust[:, 0], self.region.radius[:, 0]
-        stride, least = self.region.stride(proposal.x - self.base)[:, 0], 2 * c.LEAST_RADIUS
-        # Roughness that is no rounding may be a model that has yet to be learnt.
-        changes = self._changes() * self._averages.agents / radius**2
-        clear = self.exact & (self._fitted.rough[:, 0] < f.ROUNDED**2 * changes)
-        calm = (hopeless | (trust <= least)) & clear & np.isfinite(self.record.left)
-        held = (2 * stride > trust) & (least < stride) & (stride < f.FIRST_RADIUS)
-        self.calm = np.maximum(self.calm + ~held, 1) * calm
+        moving = record.moving | (record.pace + hoped > notable)
+        record.moving = moving & (self.convergence.steps == 0)
 
     def remaining(self) -> Floats:
-        return np.where(self.calm >= f.CALM_STEPS, 0, super().remaining() + c.TINY)
+        return np.where(self.convergence.reached, 0, super().remaining() + c.TINY)
 
     def own_values(self) -> Floats:
         return np.maximum(super().own_values(), 0)
