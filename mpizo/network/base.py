@@ -83,6 +83,8 @@ class Network(ABC):
         if self._luck is not None and t != self._luck_step:
             self._luck_step = t
             self._keep(self._luck.at(t)[self._ends, 0] >= self.gossip.drop)
+        if not (self._shift or self._momenta):
+            return self._average(u)
         return self._polynomial(u, self._shifted if self._shift else self._average)
 
     def _polynomial(self, u: T, times: Callable[[T], T]) -> T:

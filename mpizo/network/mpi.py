@@ -92,6 +92,9 @@ class MpiNetwork(Network):
         channel = self._exchange(u)
         # Not a BLAS product: this adds the rows in order, as the sparse W of `simulate` does.
         terms = channel.weights * channel.blocks
+        if len(terms) == 2:  # Setting up a reduction would take longer than the sum.
+            pair: Floats = terms[:1] + terms[1:]
+            return pair
         if u.size == 1:  # NumPy would sum a single column in pairs.
             return np.add.accumulate(terms)[-1:]
         mixed: Floats = np.add.reduce(terms, 0, keepdims=True)
