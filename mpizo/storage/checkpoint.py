@@ -131,7 +131,7 @@ def _read(path: Path) -> Checkpoint | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             size = sum(entry.file_size for entry in archive.zip.infolist())
-            if size > _LARGEST_BYTES or archive.zip.testzip() is not None:
+            if size > max(_LARGEST_BYTES, path.stat().st_size) or archive.zip.testzip() is not None:
                 return None
             header = json.loads(archive["header"].tobytes())
             if header["version"] <= VERSION:
