@@ -53,6 +53,7 @@ def summary(suite, setting, found):
     ratios = [median(run.gap for run in own) / peer for own, peer in found]
     solved = sum(fmean(run.gap <= SOLVED for run in own) for own, _ in found)
     alike = [r.covariance <= ALIKE for r in runs if r.covariance is not None and r.gap <= SOLVED]
+    shares = [run.covered for run in runs if run.covered is not None and not run.warned]
     return {
         "suite": suite,
         "noise/queries": setting,
@@ -61,6 +62,7 @@ def summary(suite, setting, found):
         "solved": f"{solved:.3g} of {len(found)}",
         "by DFO-LS": sum(peer <= SOLVED for _, peer in found),
         "with curve_fit's covariance": f"{fmean(alike):.0%}" if alike else "-",
+        "covered, if unwarned": f"{fmean(shares):.0%}" if shares and setting[:4] != "none" else "-",
         "warned": f"{fmean(run.warned for run in runs):.0%}",
         "seconds": f"{sum(run.seconds for run in runs):.0f}",
     }

@@ -12,6 +12,7 @@ import numpy as np
 import mpizo
 
 from .. import store
+from ..outside.score import covered
 from .problems import problem
 
 AGENTS, LEVEL, DIGITS, PEER_SEEDS = 4, 0.01, 6, 3
@@ -25,6 +26,7 @@ class Run:
     warned: bool
     seconds: float
     queries: int
+    covered: float | None  # The share of the variables within 1.96 `stderr`.
     covariance: float | None  # Its largest difference from curve_fit's, over the variances' roots.
 
 
@@ -87,7 +89,8 @@ class Case:
                 np.max(np.abs(ours - theirs) / np.sqrt(np.outer(*[theirs.diagonal()] * 2)))
             )
         warned = bool(result.warnings) or not result.success
-        return Run(self.gap(result.x), warned, seconds, result.nfev, miss)
+        share = covered(self.problem.minimiser, result)
+        return Run(self.gap(result.x), warned, seconds, result.nfev, share, miss)
 
     def peer_gap(self):
         """DFO-LS's median gap. One of its queries gives all rows.

@@ -87,12 +87,13 @@ _UNSEEN = {
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A curve fit also has the `measured` values, and the `covariance` that `curve_fit` gives."""
+    """A curve fit also has the `measured` values, and `curve_fit`'s answer and covariance."""
 
     function: Callable
     x0: np.ndarray
     best: float
     measured: np.ndarray | None = None
+    minimiser: np.ndarray | None = None
     covariance: np.ndarray | None = None
 
     def residuals(self, x):
@@ -129,7 +130,8 @@ def _curve(name, start):
             lambda t, *u: model(u * size, t), t, y, np.sign(nearer), method="trf", jac="cs", **tight
         )
     best, x0 = np.sum((model(u * size, t) - y) ** 2), np.array(nearer if start == "2" else first)
-    return Problem(lambda b: model(b, t) - y, x0 * 1.0, best, y, covariance * np.outer(size, size))
+    covariance *= np.outer(size, size)
+    return Problem(lambda b: model(b, t) - y, x0 * 1.0, best, y, u * size, covariance)
 
 
 def names(suite):

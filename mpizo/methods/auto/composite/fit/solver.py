@@ -168,11 +168,12 @@ class FitSolver(CompositeSolver):
         answer, check, space = super().conclude(t, x), self.check, self._context.space
         if check.step != t or answer.fun is None:
             return answer
-        groups = confounded(
-            check.covariance, check.linked, np.where(space.log[space.free], 1, np.abs(check.x))
-        )
-        if {MOVING, UNTUNED} & set(answer.warnings):  # J'J is not yet that of the best fit.
-            groups = ()
+        sizes = np.where(space.log[space.free], 1, np.abs(check.x))
+        settled = not {MOVING, UNTUNED} & set(answer.warnings)  # Else J'J is not the best fit's.
         return replace(
-            answer, fun=max(answer.fun, 0), covariance=check.covariance, confounded=groups
+            answer,
+            fun=max(answer.fun, 0),
+            stderr=np.where(check.linked.diagonal(), np.inf, check.stderr),
+            covariance=check.covariance,
+            confounded=confounded(check.covariance, check.linked, sizes) if settled else (),
         )
