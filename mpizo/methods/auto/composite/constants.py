@@ -33,6 +33,7 @@ RETEST = 8  # and the steps between further ones.
 # The fit
 FIRST_MISFIT = 0.03  # The share of the first signal that is put down to terms of higher order.
 FURTHEST = 1e4  # In radii. Beyond it a point says nothing, and the kernels could overflow.
+TRACE = 0.25  # A residual's H often has rank 1. Its trace is then as large as all the rest.
 INERTIA = 0.1  # Observations' worth, so that a variance which the data cannot show stays put.
 SMOOTH = 1.0  # Observations of no roughness, or it would stay wherever the noise hides it.
 SMOOTH_EXACT = 0.1  # The same for exact residuals. With more, rounded ones pass for smooth.

@@ -238,7 +238,7 @@ def _kernels(data: Data, common: bool) -> Floats:
     pinned = data.pooled and data.squares.any()
     return np.stack(
         [
-            second / 2,
+            second / 2 + c.TRACE * np.outer(far, far) if data.pooled else second / 2,
             squares @ squares.T / 4,
             (second * gram + cubes @ cubes.T) / 2,
             (second * second + same * far**4) / 2,

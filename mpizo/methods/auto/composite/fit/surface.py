@@ -102,6 +102,7 @@ class _Pooled(System):
         along = (shown @ shown.T + prior * slopes.T @ slopes / count) / (np.sum(left**2) + prior)
         alignment = 4 * along[0, 0] + 2 * abs(doubt[0, 0]) / count
         along_axes = a[DIAGONAL] * unit * (alpha @ (z * z)) / 2
+        along_axes += 2 * c.TRACE * a[FULL] * unit * (alpha @ total(z * z))[:, None]
         surface = Surface(r, J, z, a[FULL] * unit * alpha, along_axes, bias, doubt, alignment)
 
         value, slope, squares, bends = surface.sums(np.zeros(d))
