@@ -3,7 +3,7 @@
 # Sizes and arithmetic
 CHUNK = 2048  # Residuals that are multiplied at once, so that they stay in the cache.
 REPEATS_AT_ONCE = 16  # In the final check, which holds all their residuals.
-NEAREST = 5  # Points for each of d + 1 that model exact values. Further ones only mislead.
+NEAREST = 4  # Points for each of d + 1 that model exact values. Further ones only mislead.
 EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there are many.
 
 # The probes
