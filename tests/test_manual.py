@@ -17,6 +17,7 @@ DOCS = Path(__file__).parents[1] / "docs"
         "checkpoints.md",
         "auto.md",
         "limits.md",
+        "calibration.md",
         "architecture.md",
         "../README.md",
     ],

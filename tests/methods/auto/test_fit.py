@@ -196,6 +196,25 @@ def test_a_trial_point_far_inside_a_failing_region_does_not_end_the_run(answer):
     np.testing.assert_allclose(result.x[:2], BEST[:2], atol=1e-4)
 
 
+def test_a_start_at_which_the_model_fails_is_left():
+    result = fit([lambda x: whole(x) if x[0] > 1.5 else np.nan], budget=200)
+    assert_as_curve_fit(result)
+
+
+def test_residuals_that_never_change_determine_nothing():
+    result = fit([lambda x: np.zeros(5)], budget=40)
+    assert np.isinf([*result.stderr, *result.covariance.flat]).all()
+    assert "do not determine x[0], x[1], x[2]" in result.message
+
+
+def test_stderr_holds_with_many_parameters():
+    rng = np.random.default_rng(0)
+    A, best = rng.normal(size=(240, 60)) / np.sqrt(60), rng.uniform(0.5, 1.5, 60)
+    f = noisy(lambda x: np.tanh(A @ x) - np.tanh(A @ best), 0.01, 1)
+    result = fit([f], x0=np.ones(60), budget=1220)
+    assert np.sqrt(np.mean(((result.x - best) / result.stderr) ** 2)) < 1.6
+
+
 def test_parameters_that_the_data_cannot_tell_apart_are_named():
     result = fit(dealt(lambda x: whole([x[0] * x[3], x[1], x[2]])), x0=[1, 1, 0, 2, 7], budget=200)
     assert result.x[0] * result.x[3] == pytest.approx(BEST[0])

@@ -16,7 +16,6 @@ from mpizo.methods.auto.composite.functions import Functions
 from mpizo.methods.auto.composite.regression import Data, Quadratics
 from mpizo.methods.auto.composite.samples import Samples
 
-_BY_FUNCTION = ("means", "squares", "censored", "steps")
 _VARIANCES = ("bend", "misfit", "noise", "rough")
 _LESSENED = ("covariance", "bend", "noise")  # In a mean of the agents' independent errors.
 
@@ -59,7 +58,7 @@ class Models(Stateful):
         fits, most = [], max(1, c.BATCH_ENTRIES // len(data.z) ** 2)
         for start in range(first, len(data.means), most):
             some = slice(start, start + most)
-            part = replace(data, **{name: getattr(data, name)[some] for name in _BY_FUNCTION})
+            part = data.of(some)
             models, sizes = regression.fit(part, self.sizes[i, some], self._common)
             # What has been constant so far gets a new guess once it varies.
             self.sizes[i, some] = sizes * (np.ptp(part.means, axis=1) > 0)[:, None]

@@ -8,7 +8,7 @@ c and g are free. All else is random, with a variance for each kind of term that
 likelihood finds. So exact values are interpolated, noisy ones averaged, and distant ones ignored.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,10 @@ class Data:
     censored: Bools
     steps: Floats
     pooled: bool = False
+
+    def of(self, functions: slice) -> "Data":
+        names = "means", "squares", "censored", "steps"
+        return replace(self, **{name: getattr(self, name)[functions] for name in names})
 
     def size(self, values: Floats) -> Floats:
         """Return the absolute values, or the vector's length."""

@@ -10,14 +10,9 @@ EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there 
 FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a peak.
 LEAST_RADIUS = 1e-5  # The model is quadratic, so its slopes are then right to 10 digits.
 CLEARANCE = 8.0  # With it, the radius is at least twice the root of the relative rounding error.
-NEAR_EVERY, NEAR = (
-    3,
-    0.1,
-)  # In such steps one probe is so near that it shows how values are rounded.
+NEAR_EVERY, NEAR = 3, 0.1  # Steps between probes so near that they show how values are rounded.
 REFRESHED = 0.3  # Of the d slopes, in a short step. With less, a step costs more than it gains.
-REPEAT_EVERY = (
-    2  # Short steps, between repeats of the centre, from which alone the noise is learnt.
-)
+REPEAT_EVERY = 2  # Short steps between repeats of the centre, which alone show the noise.
 REMEMBERED = 12  # Earlier probes that count towards the share that failed, as designs are short.
 FAINT = 30.0  # A variable with no known size is widened if its effect is so many times too small.
 EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.

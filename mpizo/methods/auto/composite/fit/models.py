@@ -1,5 +1,7 @@
 """Each agent's models in a fit, where that of the cost follows from those of the residuals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpizo.basics.arrays import Floats
@@ -48,18 +50,9 @@ class FitModels(Models):
         at, z = samples.near(i, origin, widths)
         order = (z * z).sum(axis=1).argsort(kind="stable")[:most]
         at, z = at[order], z[order]
-        if not len(at):
-            nothing, one = np.zeros((1, 1)), np.ones(1)
-            return Data(
-                0 * origin[None],
-                one,
-                np.zeros(1, int),
-                nothing,
-                nothing,
-                nothing > 0,
-                0 * one,
-                True,
-            )
+        if not len(at):  # The cost's stand-in, one 0 at the origin, serves for the residuals too.
+            stand_in = samples.around(i, origin, widths)
+            return replace(stand_in.of(slice(1)), pooled=True)
         means, squares = residuals.compressed(i, at), residuals.squares[i, at][None]
         counts, blocks = samples.counts[i, at], samples.blocks[i, at]
-        return Data(z, counts, blocks, means, squares, squares < 0, np.zeros(1), True)
+        return Data(z, counts, blocks, means, squares, squares < 0, np.zeros(1), pooled=True)

@@ -34,10 +34,9 @@ class FitRegion(Region):
         usual = np.exp(np.median(np.log(effects[:, known]), axis=1, keepdims=True))
         usual = np.maximum(usual, f.EVEN * effects[:, known].max(axis=1, keepdims=True))
         widest = np.where(slopes.any(axis=1, keepdims=True), usual / effects / f.FAINT, np.inf)
-        wanted = np.minimum(usual / effects, 1)
-        wanted = np.where(self._unknown & (widest > 1), widest, wanted).clip(
-            0, self._largest / size
-        )
+        widened = self._unknown & (widest > 1)
+        wanted = np.where(widened, widest, np.minimum(usual / effects, 1))
+        wanted = np.minimum(wanted, self._largest / size)
         most = np.where(self._unknown, f.RESCALE_UNKNOWN, f.RESCALE)
         shape = np.clip(wanted, self.shape / most, self.shape * np.minimum(most, c.UNEVEN))
         self.shape = np.where(who[:, None], shape, self.shape)
