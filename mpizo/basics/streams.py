@@ -27,6 +27,7 @@ class Purpose(enum.IntEnum):
     SCOUTS = 16
     ROUNDING = 17
     RACE = 18
+    EDGE = 19
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> "np.random.Generator":

@@ -11,7 +11,7 @@ from ..outside.table import render
 from . import problems
 from .case import Case
 
-SUITES = ["more-wild", "tuning", "unseen"]
+SUITES = ["more-wild", "far", "tuning", "unseen"]
 SETTINGS = ["none/20", "value/20", "residual/20", "value/100", "residual/100"]
 SOLVED, ALIKE = 1e-7, 0.02
 

@@ -46,6 +46,7 @@ def _saturation(b, t):
     return b[0] * (1 - exp(-b[1] * t))
 
 
+_FAR = " times 10"
 _LANCZOS = _decays, [0.5, 0.7, 3.6, 4.2, 4, 6.3]
 # Each one's model, and a second start that is nearer to the minimiser.
 _TUNING = {
@@ -137,6 +138,8 @@ def _curve(name, start):
 def names(suite):
     if suite == "more-wild":
         return store.ensure("More-Wild's names", lambda: list(more_wild.problems()))
+    if suite == "far":  # Those that have no start ten times as far out among the 53.
+        return [name + _FAR for name in names("more-wild") if not name.endswith("_start")]
     return [f"{name}/{k}" for name in {"tuning": _TUNING, "unseen": _UNSEEN}[suite] for k in "12"]
 
 
@@ -144,5 +147,5 @@ def names(suite):
 def problem(name):
     if "/" in name:
         return _curve(*name.split("/"))
-    own = more_wild.problems()[name]
-    return Problem(own.residuals, own.x0, own.best_value)
+    own = more_wild.problems()[name.removesuffix(_FAR)]
+    return Problem(own.residuals, own.x0 * (10 if name.endswith(_FAR) else 1), own.best_value)

@@ -196,6 +196,13 @@ def test_a_trial_point_far_inside_a_failing_region_does_not_end_the_run(answer):
     np.testing.assert_allclose(result.x[:2], BEST[:2], atol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_fit_gets_past_an_edge_beyond_which_the_model_fails(seed):
+    f = noisy(whole, 0.01, seed)
+    result = fit([lambda x: f(x) if x[2] < 0.5 else np.nan], budget=300, seed=seed)
+    assert np.all(np.abs(result.x - BEST) < ERRORS)
+
+
 def test_a_start_at_which_the_model_fails_is_left():
     result = fit([lambda x: whole(x) if x[0] > 1.5 else np.nan], budget=200)
     assert_as_curve_fit(result)
@@ -237,10 +244,10 @@ def test_a_budget_that_ends_on_the_way_draws_a_warning():
 
 
 def test_a_warm_start_saves_queries_on_new_data(tmp_path):
-    cold = fit(x0=[30, 4, -5], budget=400, checkpoint=tmp_path)
-    warm = fit(dealt(lambda x: whole(x) - 0.1), x0=[30, 4, -5], warm_start=tmp_path, budget=400)
-    assert np.all(np.abs(warm.x - BEST - [0, 0, 0.1]) < 1e-3 * ERRORS)
-    assert warm.nfev < 0.7 * cold.nfev
+    fit(x0=[30, 4, -5], budget=400, checkpoint=tmp_path)
+    for folder in (tmp_path, None):
+        result = fit(dealt(lambda x: whole(x) - 0.1), x0=[30, 4, -5], warm_start=folder, budget=22)
+        assert np.all(np.abs(result.x - BEST - [0, 0, 0.1]) < 0.01 * ERRORS) == bool(folder)
 
 
 def test_messages_do_not_grow_with_the_data(monkeypatch):

@@ -104,9 +104,10 @@ class Region(Stateful):
         )
         factor = (c.MISFIT * (noise + c.ROUGH * rough) / (misfit + c.TINY)) ** (1 / 6)
         # However large the misfit, the probes must show a signal.
-        factor = np.fmax(factor, (c.DECISIVE * noise / (signal + c.TINY)) ** (1 / 4))
-        factor = np.fmax(factor, c.FOLLOW * self.stride(move) / self.radius)
-        factor = np.where(lost[:, None] | (signal == 0), c.WIDEN, factor) * ~blocked[:, None]
+        visible = (c.DECISIVE * noise / (signal + c.TINY)) ** (1 / 4)
+        factor = np.fmax(np.fmax(factor, visible), c.FOLLOW * self.stride(move) / self.radius)
+        factor = np.where(lost[:, None] | (signal == 0), c.WIDEN, factor)
+        factor = np.where(blocked[:, None], np.fmin(visible, 1), factor)
         radius = self.radius * np.clip(factor, c.SHRINK, c.WIDEN)
         radius = np.where(
             who[:, None], np.clip(radius, self._least_radius, c.MOST_RADIUS), self.radius

@@ -15,13 +15,17 @@ REFRESHED = 0.3  # Of the d slopes, in a short step. With less, a step costs mor
 REPEAT_EVERY = 2  # Short steps between repeats of the centre, which alone show the noise.
 REMEMBERED = 12  # Earlier probes that count towards the share that failed, as designs are short.
 FAINT = 30.0  # A variable with no known size is widened if its effect is so many times too small.
+EVENNESS = 0.7  # Of a large effect, the power undone. 1 stalls on walls, and 0.5 on narrow peaks.
 EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.
 RESCALE, RESCALE_UNKNOWN = 2.0, 100.0  # The most that a scale changes in a step; from a start of 0.
 
 # The step
 ITERATIONS = 8  # On the model. With one, as in Gauss-Newton, a fifth fewer problems are solved.
+PRICE = 0.05  # Of the gain, for a move of the variables' own size. With 0.2, valleys are slower.
 DEFINITE = 0.9  # The share of J'J that the residuals' own curvature may cancel.
 ACCIDENT = 0.8  # The share of a move that is tried next, if only its centre has failed.
+EDGE_FADE, STUCK = 0.85, 1.9  # So three failed trials within about five steps show an edge.
+SLIDES = 3  # Steps along it, in which the trust region grows back, before all variables move again.
 RETREAT = 0.25  # Of an iteration that went uphill on the model.
 
 # The answer

@@ -23,7 +23,7 @@ class FitRegion(Region):
         return norm(move / self.scale)[:, None]
 
     def even_out(self, slopes: Floats, x: Floats, who: Bools) -> None:
-        """Narrow the variables that have more effect than the median one, as MINPACK does.
+        """Narrow the variables that have more effect than the median one.
 
         `slopes` are the lengths of J's columns. A start of 0 tells no size, so such a variable may
         also be widened, and changes by more in a step.
@@ -35,7 +35,8 @@ class FitRegion(Region):
         usual = np.maximum(usual, f.EVEN * effects[:, known].max(axis=1, keepdims=True))
         widest = np.where(slopes.any(axis=1, keepdims=True), usual / effects / f.FAINT, np.inf)
         widened = self._unknown & (widest > 1)
-        wanted = np.where(widened, widest, np.minimum(usual / effects, 1))
+        narrowed = np.minimum(usual / effects, 1) ** np.where(self._unknown, 1, f.EVENNESS)
+        wanted = np.where(widened, widest, narrowed)
         wanted = np.minimum(wanted, self._largest / size)
         most = np.where(self._unknown, f.RESCALE_UNKNOWN, f.RESCALE)
         shape = np.clip(wanted, self.shape / most, self.shape * np.minimum(most, c.UNEVEN))

@@ -14,6 +14,7 @@ from mpizo.methods.auto.composite.fit import constants as f
 from mpizo.methods.auto.composite.fit.check import FitCheck
 from mpizo.methods.auto.composite.fit.convergence import Convergence
 from mpizo.methods.auto.composite.fit.covariance import confounded
+from mpizo.methods.auto.composite.fit.edge import Edge
 from mpizo.methods.auto.composite.fit.models import FitModels
 from mpizo.methods.auto.composite.fit.probes import FitProbes
 from mpizo.methods.auto.composite.fit.region import FitRegion
@@ -42,15 +43,20 @@ class FitSolver(CompositeSolver):
             Residuals(*samples.counts.shape),
             Convergence(len(self.age)),
         )
+        self.edge = Edge(context.seed, *self.base.shape)
         self.probes = FitProbes(context, functions, samples, self.residuals)
         self.models = FitModels(samples, self.residuals, averages, functions, context.oracle.common)
         self.region, self.check = FitRegion(context, averages), FitCheck(context, functions)
 
     def parts(self) -> dict[str, Stateful]:
-        return super().parts() | {
-            "fit.residuals": self.residuals,
-            "fit.convergence": self.convergence,
-        }
+        own = "residuals", "convergence", "edge"
+        return super().parts() | {f"fit.{name}": getattr(self, name) for name in own}
+
+    def estimate(self, t: int, x: Floats) -> Floats:
+        g = super().estimate(t, x)
+        if self._solving:
+            self.edge.note(t, self._refused)
+        return g
 
     @property
     def _surfaces(self) -> list[Surface]:
@@ -64,6 +70,7 @@ class FitSolver(CompositeSolver):
         accident = failed & ~self._blocked & ~self._averages.anyone(self.probes.barren)
         rejected = super()._judge(models, failed)
         self.region.trust = np.where((rejected & accident)[:, None], trust, self.region.trust)
+        self._refused = rejected & failed
         # Where rounding hides a short move's gain, a longer one may show it.
         hidden = self.exact & ~rejected & (self.convergence.steps > 0)
         longer = np.maximum(self.region.trust, c.GROWTH * stride)
@@ -87,8 +94,9 @@ class FitSolver(CompositeSolver):
 
         lower, upper = ((end - base) / widths for end in (space.floor, space.ceiling))
         # A variable with no effect would follow the model's errors, as far as it may.
-        low, high = (np.where(self._idle, 0, end) for end in (lower, upper))
-        u, gain = minimise(self._surfaces, reach / widths, low, high, self._averages)
+        low, high = (np.where(self._idle | self.edge.held, 0, end) for end in (lower, upper))
+        unit = np.minimum(reach, self.region.scale) / widths
+        u, gain = minimise(self._surfaces, reach / widths, unit, low, high, self._averages)
         x = np.where(
             u <= lower, space.floor, np.where(u >= upper, space.ceiling, base + u * widths)
         )
@@ -105,8 +113,8 @@ class FitSolver(CompositeSolver):
 
     def _changes(self) -> Floats:
         """Return the square of the residuals' change over a radius, in the cost's units."""
-        own = np.array([s.alignment * np.sum(s.J**2) for s in self._surfaces])
-        return np.asarray(self._averages.mean(own)[0] / self._averages.agents)
+        own = np.array([s.alignment * total(s.slopes()) for s in self._surfaces])
+        return np.asarray(np.maximum(self._averages.mean(own)[0], 0) / self._averages.agents)
 
     def _signals(self) -> Floats:
         """With no noise, probes keep beyond the root of the rounding, as in finite differences."""
@@ -115,14 +123,16 @@ class FitSolver(CompositeSolver):
         return signals
 
     def _rescale(self, x: Floats, who: Bools) -> None:
-        own = np.array([(total(s.J.T**2), diagonal(s.bias)[1:]) for s in self._surfaces])
-        squares, noise = np.abs(self._averages.mean(own)[0]).swapaxes(0, 1)
-        slopes = np.sqrt(np.maximum(squares - noise, noise / c.DECISIVE**2)) / self._widths
+        own = np.array([(s.slopes(), diagonal(s.bias)[1:]) for s in self._surfaces])
+        squares, noise = self._averages.mean(own)[0].swapaxes(0, 1)
+        slopes = np.sqrt(np.maximum(squares, np.abs(noise) / c.DECISIVE**2)) / self._widths
+        who = who & (total(squares) >= total(noise))
         before = self.region.shape
         self.region.even_out(slopes * ~self._idle, x, who)
         self.models.sizes[(before > f.RESCALE**2 * self.region.shape).any(axis=1)] = 0
         doubts = np.array([s.doubt[1:, 1:] for s in self._surfaces])
         self.probes.aim(doubts, self._idle, self.age * ~self.exact)
+        self.probes.wanted[self.edge.failures > f.STUCK] = 1  # They would fail with their centre.
 
     def _take_stock(self, proposal: Proposal, hoped: Floats, error: Floats) -> None:
         super()._take_stock(proposal, hoped, error)
@@ -131,7 +141,7 @@ class FitSolver(CompositeSolver):
         changes = self._changes() * self._averages.agents / region.radius[:, 0] ** 2
         sound = self.exact & (self._fitted.rough[:, 0] < f.ROUNDED**2 * changes)
         self.convergence.note(
-            sound & np.isfinite(record.left),
+            sound & np.isfinite(record.left) & (self.edge.steps == 0),
             hoped,
             error,
             f.SETTLED * (cost + f.SETTLED * record.first),

@@ -21,17 +21,31 @@ _FLATTEST = 1e-16  # Of the largest curvature: its rounding error.
 
 
 def minimise(
-    surfaces: Sequence[Surface], reach: Floats, lower: Floats, upper: Floats, averages: Averages
+    surfaces: Sequence[Surface],
+    reach: Floats,
+    unit: Floats,
+    lower: Floats,
+    upper: Floats,
+    averages: Averages,
 ) -> tuple[Floats, Floats]:
-    """Return the best u in the box and the ellipsoid with the axes `reach`, and its gain."""
+    """Return the best u in the box and the ellipsoid with the axes `reach`, and its gain.
+
+    A move of one `unit` must pay with a share of all that can be gained. Else the model's errors
+    would lead far along the directions that matter least, where a pole or a plateau may lie.
+    """
 
     def sums(u: Floats) -> list[Floats]:
         own = zip(*map(Surface.sums, surfaces, u), strict=True)
-        return averages.mean(*map(np.stack, own))
+        value, slope, squares, bends = averages.mean(*map(np.stack, own))
+        diagonal(squares)[:] += damping
+        return [value + total(damping * u * u), slope + damping * u, squares, bends]
 
-    u, length = np.zeros(reach.shape), np.ones((len(reach), 1))
-    best = sums(u)
-    first = best[0]
+    u, damping = np.zeros((2, *reach.shape))
+    best, length = sums(u), np.ones((len(reach), 1))
+    first, slope, squares, _ = best
+    v = _within(slope, np.nan_to_num(squares), u, np.where(slope > 0, lower, -upper) >= 0, reach)
+    damping = f.PRICE * np.fmax(-total((2 * slope + times(squares, v)) * v), 0)[:, None] / unit**2
+    diagonal(squares)[:] += damping
     for _ in range(f.ITERATIONS):
         value, slope, squares, bends = best
         held = np.where(slope > 0, u <= lower, u >= upper)
@@ -43,7 +57,7 @@ def minimise(
         best = [np.where(better, new.T, old.T).T for new, old in zip(found, best, strict=True)]
         u = np.where(better[:, None], trial, u)
         length = np.where(better[:, None], np.minimum(2 * length, 1), f.RETREAT * length)
-    return u, first - best[0]
+    return u, first - best[0] + total(damping * u * u)
 
 
 def _curvature(squares: Floats, bends: Floats) -> Floats:

@@ -60,6 +60,10 @@ class Surface:
         turn = (self.weights * (self.z @ u)) @ self.z + self.along_axes * u
         return self.r + (self.J + turn / 2) @ u, self.J + turn
 
+    def slopes(self) -> Floats:
+        """Return the squared length of each of J's columns, less what the noise adds."""
+        return total(self.J.T**2) - diagonal(self.bias)[1:]
+
     def sums(self, u: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return r'r, J'r, J'J and r'H. The first two are free of bias."""
         (r, J), tilt = self.at(u), self.bias[0, 1:]
