@@ -49,7 +49,7 @@ def by_row(
     return {held[i][1]: own for i, own in residuals.items() if held[i][0] < len(deal.names)}
 
 
-def warnings(confounded: Sequence[tuple[str, ...]], noisy: bool) -> list[str]:
+def warnings(confounded: Sequence[tuple[str, ...]]) -> list[str]:
     alone = [group[0] for group in confounded if len(group) == 1]
     groups = [group for group in confounded if len(group) > 1]
     texts = [
@@ -64,6 +64,4 @@ def warnings(confounded: Sequence[tuple[str, ...]], noisy: bool) -> list[str]:
             f"The data do not determine {listing(alone)}, on which the residuals hardly depend at "
             "x. Try another start, or a value that you know from elsewhere."
         )
-    if texts and noisy:
-        texts[-1] += " The noise may also hide their effect, which a larger budget would show."
     return texts

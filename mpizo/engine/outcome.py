@@ -115,7 +115,7 @@ def conclude(
             *_penalty_note(supervisor.sign * found),
             *_failure_note(tallies),
             *answer.warnings,
-            *fit.warnings(confounded, noisy=bool(answer.fun_stderr)),
+            *fit.warnings(confounded),
             *[f"The call for the answer's files failed: {p.missed}" for p in gathered if p.missed][
                 :1
             ],

@@ -141,6 +141,15 @@ def test_under_noise_the_error_is_near_the_least_possible_and_stderr_covers_it()
     assert not any(result.warnings for result in results)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_loud_noise_neither_hides_a_line_nor_makes_it_certain(seed):
+    t, y = np.arange(5), np.array([1.1, 2.8, 5.1, 7.2, 8.7])
+    f = noisy(lambda x: x[0] * t + x[1] - y, 3, seed)
+    result = fit([f], x0=[0, 0], budget=200, seed=seed)
+    assert np.all(np.abs(result.x - np.polyfit(t, y, 1)) < 3.5 * result.stderr)
+    assert np.all((result.covariance.diagonal() > 0) & (result.covariance.diagonal() < 1))
+
+
 def test_a_bound_that_binds_is_met_and_never_crossed():
     sites, bounds = [Recorded(gauge(i, 2)) for i in range(2)], ([0, 0, -1], [2.5, 5, 5])
     result = fit(sites, bounds=scipy.optimize.Bounds(*bounds), budget=120)
@@ -231,6 +240,12 @@ def test_parameters_that_the_data_cannot_tell_apart_are_named():
     together, alone = result.warnings
     assert "cannot tell x[0], x[3] apart" in together
     assert "do not determine x[4]," in alone
+
+
+def test_under_mild_noise_such_parameters_are_named_too():
+    f = noisy(lambda x: whole([x[0] + x[3], x[1], x[2]]), 0.01, 0)
+    result = fit([f], x0=[1, 1, 0.2, 1, 7], budget=600)
+    assert np.isinf(result.covariance.diagonal()).tolist() == [True, False, False, True, True]
 
 
 def test_variables_that_have_no_effect_until_another_has_moved_are_fitted():

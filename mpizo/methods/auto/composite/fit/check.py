@@ -15,14 +15,19 @@ from mpizo.oracle.residuals import sum_of_squares, without_noise
 
 
 class FitCheck(Check):
-    """Also has the `covariance` at the answer, and which variables flat directions link."""
+    """Also finds the `covariance` at the answer.
 
-    shared = (*Check.shared, "covariance", "linked")
+    Attributes:
+        linked: which variables share a direction that has no effect.
+        understated: whether noise has hidden some direction, whose variance may thus be larger.
+    """
+
+    shared = (*Check.shared, "covariance", "linked", "understated")
 
     def __init__(self, context: Context, functions: Functions) -> None:
         super().__init__(context, functions)
         self.covariance = np.full((context.space.dim,) * 2, np.inf)
-        self.linked = self.covariance < 0
+        self.linked, self.understated = self.covariance < 0, False
 
     def _repeat(self, x: Floats, count: int) -> Floats:
         parts = []
@@ -45,20 +50,30 @@ class FitCheck(Check):
         exact: bool,
     ) -> None:
         """Do so from the models around the `base`, of residuals that `counts` has by agent."""
-        d, network, rows = len(self.x), self._context.network, []
-        for surface, u, own, count in zip(
-            surfaces, (self.x - base) / widths, widths, counts, strict=True
-        ):
-            (value, _, squares, _), units = surface.sums(u), np.outer(own, own)
-            both = np.stack([squares - surface.bias[1:, 1:], surface.doubt[1:, 1:]]) / units
-            rows.append(np.append([value, count], both))
+        d, network = len(self.x), self._context.network
+        rows = list(map(_sums, surfaces, (self.x - base) / widths, widths, counts))
 
         def decide(means: Floats) -> Floats:
-            value = max(self.figures[0] if exact else means[0], 0)
-            freedom = round(means[1] * network.outline.agents) - d
-            variance = value / freedom if freedom > 0 else np.inf
-            squares, doubt = means[2:].reshape(2, d, d)
-            return np.append(*covariance(squares, doubt * (f.RESOLVED if exact else 1), variance))
+            (value, value_doubt, count, signal, noise), matrices = np.split(means, [5])
+            squares, doubt = matrices.reshape(2, d, d)
+            # A misfit that the noise hides is not known to be 0.
+            error = np.sqrt(abs(value_doubt) / network.outline.agents)
+            value = self.figures[0] if exact else max(value, error)
+            freedom = round(count * network.outline.agents) - d
+            variance, faint = value / freedom if freedom > 0 else np.inf, noise > f.LOUD * signal
+            margin = 1 if faint else f.RESOLVED_EXACT if exact else f.RESOLVED
+            found = covariance(squares, margin * doubt, variance, faint)
+            return np.concatenate(found, axis=None)
 
-        self.covariance, linked = network.agree(np.array(rows), decide, 2 * d * d).reshape(2, d, d)
-        self.linked = linked > 0
+        agreed = network.agree(np.array(rows), decide, 2 * d * d + 1)
+        self.covariance, linked = agreed[:-1].reshape(2, d, d)
+        self.linked, self.understated = linked > 0, bool(agreed[-1])
+
+
+def _sums(surface: Surface, u: Floats, widths: Floats, count: float) -> Floats:
+    """Return an agent's part of all that `find_covariance` averages."""
+    value, _, squares, _ = surface.sums(u)
+    squares, doubt = squares - surface.bias[1:, 1:], surface.doubt[1:, 1:]
+    figures = [float(value), surface.alignment * surface.doubt[0, 0], count]
+    figures += [np.trace(squares), np.trace(doubt) / len(u)]
+    return np.append(figures, np.stack([squares, doubt]) / np.outer(widths, widths))

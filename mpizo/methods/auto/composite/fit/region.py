@@ -22,6 +22,11 @@ class FitRegion(Region):
     def stride(self, move: Floats) -> Floats:
         return norm(move / self.scale)[:, None]
 
+    def enlarge(self, faint: Bools) -> None:
+        """Where the widest probes show too little, a variable with no known size may be larger."""
+        grows = faint & self._unknown & (self.radius >= c.MOST_RADIUS)
+        self.size = np.minimum(self.size * np.where(grows, c.WIDEN, 1), self._largest)
+
     def even_out(self, slopes: Floats, x: Floats, who: Bools) -> None:
         """Narrow the variables that have more effect than the median one.
 

@@ -26,6 +26,11 @@ from mpizo.methods.auto.composite.solver import CompositeSolver
 from mpizo.methods.auto.composite.step import Proposal
 from mpizo.methods.base import Answer, Context
 
+_HIDDEN = (
+    "Noise or rounding hides how the residuals depend on some variables, so the data may leave "
+    "those more open than the covariance says. Give a larger budget, common seeds or more digits."
+)
+
 
 class FitSolver(CompositeSolver):
     """It takes shorter steps than its parent, and ends early where there is no noise."""
@@ -126,6 +131,7 @@ class FitSolver(CompositeSolver):
         own = np.array([(s.slopes(), diagonal(s.bias)[1:]) for s in self._surfaces])
         squares, noise = self._averages.mean(own)[0].swapaxes(0, 1)
         slopes = np.sqrt(np.maximum(squares, np.abs(noise) / c.DECISIVE**2)) / self._widths
+        self.region.enlarge(who[:, None] & (squares < f.FAINT * noise))
         who = who & (total(squares) >= total(noise))
         before = self.region.shape
         self.region.even_out(slopes * ~self._idle, x, who)
@@ -182,6 +188,7 @@ class FitSolver(CompositeSolver):
         settled = not {MOVING, UNTUNED} & set(answer.warnings)  # Else J'J is not the best fit's.
         return replace(
             answer,
+            warnings=answer.warnings + (_HIDDEN,) * (check.understated and settled),
             fun=max(answer.fun, 0),
             stderr=np.where(check.linked.diagonal(), np.inf, check.stderr),
             covariance=check.covariance,
