@@ -52,10 +52,7 @@ MENDABLE = 0.5  # Of a move: the longest way back to a limit that it has broken.
 
 # The trust region and the radius
 FIRST_RADIUS, FIRST_TRUST = 0.1, 0.5  # Far enough to see a slope, and mostly within one basin.
-GROWTH, BACKTRACK = (
-    2.5,
-    0.4,
-)  # The next trust over a move that went well, and over one that did not.
+GROWTH, BACKTRACK = 2.5, 0.4  # The next trust, over a move that went well or did not.
 GOOD, POOR = 0.7, 0.25  # Of the foreseen gain.
 MISFIT = 0.3  # The variance of higher terms at the probes, over that of the noise.
 ROUGH = 0.2  # The weight of roughness in that noise, as it may be misfit.

@@ -20,7 +20,7 @@ class Region(Stateful):
     """
 
     per_agent = ("size", "shape", "radius", "trust")
-    _least_radius = c.LEAST_RADIUS
+    _least_radius, _growth, _backtrack = c.LEAST_RADIUS, c.GROWTH, c.BACKTRACK
 
     def __init__(self, context: Context, averages: Averages) -> None:
         space, m = context.space, len(context.network.local)
@@ -72,12 +72,14 @@ class Region(Stateful):
     ) -> None:
         """Adapt the trust region to how well a move was foreseen. `hoped` is NaN for no move."""
         trust, stride = self.trust[:, 0], self.stride(move)[:, 0]
-        grown = np.where(gain + error > c.GOOD * hoped, np.maximum(trust, c.GROWTH * stride), trust)
+        grown = np.where(
+            gain + error > c.GOOD * hoped, np.maximum(trust, self._growth * stride), trust
+        )
         # Where noise hides the gain, the model is known to hold as far as the probes reach.
         settled = np.maximum(np.minimum(trust, c.GROWTH * stride), self.radius[:, 0])
         new = np.where(hoped > c.DECISIVE * error, grown, settled)
         new = np.where(
-            rejected | (gain + c.DECISIVE * error < c.POOR * hoped), c.BACKTRACK * stride, new
+            rejected | (gain + c.DECISIVE * error < c.POOR * hoped), self._backtrack * stride, new
         )
         self.trust = np.where(np.isnan(hoped), trust, np.maximum(new, c.LEAST_RADIUS))[:, None]
 

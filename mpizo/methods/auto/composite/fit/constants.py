@@ -11,17 +11,18 @@ FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a 
 LEAST_RADIUS = 1e-5  # The model is quadratic, so its slopes are then right to 10 digits.
 CLEARANCE = 8.0  # With it, the radius is at least twice the root of the relative rounding error.
 NEAR_EVERY, NEAR = 3, 0.1  # Steps between probes so near that they show how values are rounded.
-REFRESHED = 0.3  # Of the d slopes, in a short step. With less, a step costs more than it gains.
+REFRESHED = 0.2  # Of the d slopes, in a short step. With less, a step costs more than it gains.
 REPEAT_EVERY = 2  # Short steps between repeats of the centre, which alone show the noise.
 REMEMBERED = 12  # Earlier probes that count towards the share that failed, as designs are short.
 FAINT = 30.0  # A variable with no known size is widened if its effect is so many times too small.
-EVENNESS = 0.7  # Of a large effect, the power undone. 1 stalls on walls, and 0.5 on narrow peaks.
+EVENNESS = 0.8  # Of a large effect, the power undone. 1 stalls on walls, and 0.5 on narrow peaks.
 EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.
 RESCALE, RESCALE_UNKNOWN = 2.0, 100.0  # The most that a scale changes in a step; from a start of 0.
 
 # The step
 ITERATIONS = 8  # On the model. With one, as in Gauss-Newton, a fifth fewer problems are solved.
-PRICE = 0.05  # Of the gain, for a move of the variables' own size. With 0.2, valleys are slower.
+GROWTH, BACKTRACK = 1.8, 0.55  # With those of limits, every other step in a valley is undone.
+PRICE = 0.03  # Of the gain, for a move of the variables' own size. With 0.2, valleys are slower.
 DEFINITE = 0.9  # The share of J'J that the residuals' own curvature may cancel.
 ACCIDENT = 0.8  # The share of a move that is tried next, if only its centre has failed.
 EDGE_FADE, STUCK = 0.85, 1.9  # So three failed trials within about five steps show an edge.
@@ -31,7 +32,7 @@ RETREAT = 0.25  # Of an iteration that went uphill on the model.
 # The answer
 SETTLED = 1e-13  # Of the cost. A smaller gain is lost in rounding.
 ROUNDED = 1e-3  # Of the residuals' change over a variable's scale: the coarsest rounding.
-FINAL_STEPS = 6  # With no gain in sight. They renew every slope twice, for the covariance.
+FINAL_STEPS = 8  # With no gain in sight. They renew every slope, for the covariance.
 SINGULAR = 1e-13  # An eigenvalue of J'J with a unit diagonal. Rounding J'J blurs a smaller one.
 RESOLVED, RESOLVED_EXACT = 6.0, 25.0  # J'J over its doubt, which with no noise is a rough guess.
 LOUD = 3e-3  # A slope's variance over all J'J. From there on, noise hides ordinary directions.

@@ -12,7 +12,7 @@ from mpizo.methods.base import Context
 
 
 class FitRegion(Region):
-    _least_radius = f.LEAST_RADIUS
+    _least_radius, _growth, _backtrack = f.LEAST_RADIUS, f.GROWTH, f.BACKTRACK
 
     def __init__(self, context: Context, averages: Averages) -> None:
         super().__init__(context, averages)
