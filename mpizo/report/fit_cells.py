@@ -8,7 +8,7 @@ import numpy as np
 
 from mpizo.basics.numbers import plain, whole_margin
 from mpizo.graphs.graphs import listing
-from mpizo.result import SPENT, FAILED, FINISHED, Misfit, Result
+from mpizo.result import FAILED, FINISHED, SPENT, Misfit, Result
 
 PARAMETER_COLUMNS = ["parameter", "value", "uncertainty from the data", "error of the search"]
 MISFIT = "The misfit is the root mean square of the residuals."
