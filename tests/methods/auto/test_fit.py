@@ -57,6 +57,15 @@ def test_the_answer_and_the_covariance_are_those_of_curve_fit(options):
     assert result.fun == pytest.approx(np.sum(whole(BEST) ** 2) / result.agents)
 
 
+def test_the_covariance_outlasts_the_last_tiny_steps():
+    t = np.linspace(0, 4, 100)
+    y = 3 * np.exp(-0.6 * t) + 0.05 * np.cos(7 * np.arange(100))
+    _, expected = scipy.optimize.curve_fit(lambda t, a, b: decay(t, a, b, 0), t, y)
+    for seed in range(20):
+        result = fit([lambda x: decay(t, *x, 0) - y], x0=[1, 1], seed=seed)
+        np.testing.assert_allclose(result.covariance, expected, rtol=1e-3)
+
+
 def test_with_no_noise_a_step_is_short_and_the_fit_ends_once_it_has_converged():
     result = fit(budget=5000)
     assert result.success

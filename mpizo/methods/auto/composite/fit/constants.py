@@ -4,6 +4,7 @@
 CHUNK = 2048  # Residuals that are multiplied at once, so that they stay in the cache.
 REPEATS_AT_ONCE = 16  # In the final check, which holds all their residuals.
 NEAREST = 4  # Points for each of d + 1 that model exact values. Further ones only mislead.
+CROWDED, MOST_CROWDED = 0.03, 2  # Radii, within which so many of those will do.
 EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there are many.
 
 # The probes

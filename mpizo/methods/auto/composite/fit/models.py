@@ -48,7 +48,11 @@ class FitModels(Models):
         """Return the residuals near `origin`, from the nearest point outwards."""
         samples, residuals = self._samples, self._residuals
         at, z = samples.near(i, origin, widths)
-        order = (z * z).sum(axis=1).argsort(kind="stable")[:most]
+        order = (far := (z * z).sum(axis=1)).argsort(kind="stable")
+        if most is not None:
+            # As a run converges its centres crowd together, and must not displace the probes.
+            crowd = np.flatnonzero(far[order] < f.CROWDED**2)[f.MOST_CROWDED :]
+            order = np.delete(order, crowd)[:most]
         at, z = at[order], z[order]
         if not len(at):  # The cost's stand-in, one 0 at the origin, serves for the residuals too.
             stand_in = samples.around(i, origin, widths)

@@ -70,16 +70,16 @@ class FitSolver(CompositeSolver):
     def _judge(self, models: Quadratics, failed: Bools) -> Bools:
         """A centre that fails among probes that work is an accident, not a bad move."""
         stride = self.region.stride(self.centre - self.base)
-        trust = f.ACCIDENT * stride + c.LEAST_RADIUS
         self._idle = ~self._averages.anyone(~self.probes.silent)
         accident = failed & ~self._blocked & ~self._averages.anyone(self.probes.barren)
         rejected = super()._judge(models, failed)
-        self.region.trust = np.where((rejected & accident)[:, None], trust, self.region.trust)
         self._refused = rejected & failed
-        # Where rounding hides a short move's gain, a longer one may show it.
-        hidden = self.exact & ~rejected & (self.convergence.steps > 0)
+        trust = np.where(accident, f.ACCIDENT, c.BACKTRACK)[:, None] * stride + c.LEAST_RADIUS
+        self.region.trust = np.where(self._refused[:, None], trust, self.region.trust)
+        # A longer move may show a gain that rounding hides, and gets further along an edge.
+        extend = ~rejected & ((self.convergence.steps > 0) | (self.edge.steps > 0))
         longer = np.maximum(self.region.trust, c.GROWTH * stride)
-        self.region.trust = np.where(hidden[:, None], longer, self.region.trust)
+        self.region.trust = np.where(extend[:, None], longer, self.region.trust)
         return rejected
 
     def _propose(self, models: Quadratics, earlier: Floats) -> Proposal:
