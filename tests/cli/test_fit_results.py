@@ -229,3 +229,11 @@ def test_each_rank_writes_its_file_where_it_runs(tmp_path):
     shutil.copy("far/fit/south.csv", "a/fit")
     assert "south: level" in page("a").charts
     assert [misfit.count for misfit in read_run(Path("a")).misfits] == [4, 2]
+
+
+def test_a_scenarios_name_may_be_in_any_alphabet(mpizo):
+    Path("south.csv").rename("süd.csv")
+    Path("sites.csv").write_text("site\nnorth\nsüd\n", encoding="utf-8")
+    finished(mpizo("run job.toml --out a"))
+    assert len(rows("a/fit/süd.csv")) == 2
+    assert "süd: level" in page(Path("a")).charts

@@ -54,8 +54,8 @@ def test_the_sample_gives_parameters_misfits_and_a_chart_for_each_column(folder)
     assert page.row(page.marked[0])[1] == "not determined"
     assert page.row("k fixed")[:2] == ["1", ""]
     own = run.misfits[1]
-    assert list(map(float, page.row("süd/2"))) == pytest.approx([3, own.start, own.answer], 1e-3)
-    assert {"north: level (m)", "north: flow", "süd/2: level (m)"} < set(page.charts)
+    assert list(map(float, page.row("south/2"))) == pytest.approx([3, own.start, own.answer], 1e-3)
+    assert {"north: level (m)", "north: flow", "south/2: level (m)"} < set(page.charts)
     assert "Each scenario's value" not in page.text
 
 
@@ -124,7 +124,7 @@ def test_a_damaged_file_is_named_and_the_others_are_drawn(folder, spoil):
     path.write_text(spoil(path.read_text()))
     page = report(folder)
     assert "north.csv is damaged" in page.text
-    assert [name for name in page.charts if ": " in name] == ["süd/2: level (m)"]
+    assert [name for name in page.charts if ": " in name] == ["south/2: level (m)"]
 
 
 def test_of_a_hundred_scenarios_the_worst_are_drawn(folder):
@@ -132,7 +132,7 @@ def test_of_a_hundred_scenarios_the_worst_are_drawn(folder):
     misfits = [{"scenario": f"s{n}", "count": 3, "start": 1, "answer": n} for n in sizes]
     change(folder, misfits=misfits)
     for n in set(sizes) - {98}:
-        shutil.copy(folder / "fit/süd_2.csv", folder / f"fit/s{n}.csv")
+        shutil.copy(folder / "fit/south_2.csv", folder / f"fit/s{n}.csv")
     page = report(folder)
     drawn = [name.partition(":")[0] for name in page.charts if ": " in name]
     assert drawn == [f"s{n}" for n in (99, *range(97, 86, -1))]

@@ -74,7 +74,7 @@ def test_the_older_samples_are_no_fits(version):
 def test_the_sample_of_a_fit():
     run = read_run(SAMPLE.with_name("run-3-fit"))
     assert run.confounded == [("b", "c")]
-    assert [(own.scenario, own.count) for own in run.misfits] == [("north", 6), ("süd/2", 3)]
+    assert [(own.scenario, own.count) for own in run.misfits] == [("north", 6), ("south/2", 3)]
     variances = run.result.covariance.diagonal()
     assert 0 < variances[0] < 0.01
     assert variances[1:].tolist() == [np.inf, np.inf, 0]
