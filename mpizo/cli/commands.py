@@ -4,26 +4,23 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from mpizo.cli.observations import mixed_by
 from mpizo.cli.plan import Plan
 from mpizo.errors import InputError
 from mpizo.network.world import World
 from mpizo.programs.command import Command
-from mpizo.programs.output import Source
 from mpizo.programs.workplace import Workplace
 
 
 def start(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Command]:
     """Return a command for each scenario that this process holds. They run under `work`."""
     program, commands, copies = plan.program, [], dict[int, Workplace]()
-    mixed = mixed_by(plan) if "observations" in plan.values else None
     for agent, row in plan.held(world.local):
         # A copy of a model is restored after each query, so one serves all scenarios.
         name = f"agent-{world.local[0] if program.model else agent}"
         if program.model is None and plan.deal is not None and plan.deal.pools:
             name += f"-scenario-{row}"
         number, cells = plan.number(row), plan.scenario(row)
-        reader = _reader(plan, row, mixed)
+        reader = plan.reader_of(row)
         commands.append(Command(program, number, work / name, cells, copies, reader))
     if plan.values.get("seeds") == "common" and not any(f.call.seeded for f in commands):
         raise InputError(
@@ -38,16 +35,6 @@ def start(plan: Plan, world: World, work: Path, stack: ExitStack) -> list[Comman
     if world.rank == 0:
         commands[0].remark()
     return commands
-
-
-def _reader(plan: Plan, row: int, mixed: tuple[str, str] | None) -> Source:
-    reader = plan.reader_of(row)
-    if mixed is not None:
-        from mpizo.programs.residuals import Comparison
-
-        assert isinstance(reader, Comparison)
-        reader.mixed = mixed
-    return reader
 
 
 def keep_next(commands: Sequence[Command], plan: Plan, world: World, answers: Path) -> None:

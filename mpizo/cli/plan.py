@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mpizo.programs.output import Source
     from mpizo.programs.placeholders import Placeholders
     from mpizo.programs.program import Program
+    from mpizo.tables.files import ObservationFiles
     from mpizo.tables.observations import Observations
 
 _WORKERS_VARIABLE = "MPIZO_WORKERS"
@@ -45,7 +46,6 @@ class Plan:
     def __init__(self, job: Job, agents: int) -> None:
         self._job, self.agents, self.scenarios = job, agents, _in_graphs_order(job, agents)
         self.job_file = job.file
-        self._tables: dict[Path, Observations] = {}
         self._resolved = resolved = Resolved(job)
         self.values, self.kind, self.dim = resolved.values, resolved.kind, resolved.dim
         self.is_fit, self.each = resolved.is_fit, resolved.each
@@ -110,13 +110,17 @@ class Plan:
 
     def observations(self, row: int) -> "Observations | None":
         """Return a scenario's measurements, if the job has any. They are read on first use."""
-        if (path := self.observations_path(row)) is None:
+        if "observations" not in self.values:
             return None
-        if path not in self._tables:
-            from mpizo.tables.observations import read_observations
+        return self._measurements.of(row)
 
-            self._tables[path] = read_observations(path, MOST_RESIDUALS)
-        return self._tables[path]
+    @cached_property
+    def _measurements(self) -> "ObservationFiles":
+        from mpizo.tables.files import ObservationFiles
+
+        rows = range(self.rows)
+        paths, scenarios = [self._observed(row)[0] for row in rows], list(map(self.scenario, rows))
+        return ObservationFiles(paths, scenarios, MOST_RESIDUALS)
 
     def observations_path(self, row: int) -> Path | None:
         """Return where a scenario's measurements are, on a machine that holds them."""

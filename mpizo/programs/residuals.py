@@ -1,6 +1,5 @@
 """What a program gives in a fit: residuals, or a table to compare with measurements."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -88,17 +87,11 @@ class Residuals:
 
 
 class Comparison(Residuals):
-    """Compares the program's table with one scenario's measurements.
-
-    Attributes:
-        mixed: a column that may say which scenario each row was measured in, and the message for
-            a program whose table does not match and lacks that column.
-    """
+    """Compares the program's table with one scenario's measurements."""
 
     def __init__(self, place: Reader, others: Readers | None, observations: Observations) -> None:
         super().__init__(place, others)
         self._observations, self._proven = observations, False
-        self.mixed: tuple[str, str] | None = None
 
     def _find(self, text: str) -> Floats:
         try:
@@ -107,18 +100,11 @@ class Comparison(Residuals):
             # Once the tables have matched, the fault lies with the point: a solver may stop early.
             passing = self._proven or isinstance(error, NotFiniteError)
             kind = QueryError if passing else MissingOutputError
-            cause = f" {error}"
-            if not (passing or text.strip()):
-                cause = ""  # The caller says that it is empty.
-            elif not passing and self.mixed and not _has_word(text, self.mixed[0]):
-                cause = f" {self.mixed[1]}"
+            # The caller says if the output is empty.
+            cause = f" {error}" if passing or text.strip() else ""
             raise kind(f"gave no residuals.{cause}") from None
         self._proven, self._doubt = True, self._doubt or paired.warning
         return paired.residuals
-
-
-def _has_word(text: str, word: str) -> bool:
-    return bool(re.search(rf"(?i)(?<!\w){re.escape(word)}(?!\w)", text))
 
 
 def _text(data: bytes) -> str:

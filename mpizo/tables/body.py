@@ -1,6 +1,7 @@
 """The rows below the heading of a table of measurements: their keys, and which of them are data."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mpizo.graphs.files.cells import SPACE, Row
 from mpizo.tables.dates import Dates, is_date
 from mpizo.tables.grid import Grid
 from mpizo.tables.heading import Top
-from mpizo.tables.keys import read_keys, tidy, usual_kind
+from mpizo.tables.keys import Kind, read_keys, tidy, usual_kind
 from mpizo.tables.layout import TIME_WORD, is_comment, is_rule
 from mpizo.tables.rows import TOTAL, misfit
 from mpizo.tables.values import Cell, is_number, read_column
@@ -29,6 +30,9 @@ _KEY_FIXES = {
 class Body:
     """Sorts the rows into data and remarks.
 
+    Args:
+        aside: the places of columns that are neither the key nor measurements.
+
     Attributes:
         place, keys: where the key column is, and its cells.
         kind: what it holds. `data_rows` may correct that.
@@ -37,34 +41,41 @@ class Body:
         skipped: the remarks found so far.
     """
 
-    def __init__(self, top: Top, grid: Grid) -> None:
+    def __init__(self, top: Top, grid: Grid, aside: Container[int] = ()) -> None:
         self._top, self._grid, self._what = top, grid, grid.what
         self._layout, self.kind = top.layout, top.kind
         self.numbered = 0
         self.skipped: list[Row] = list(top.above)
-        self.place = self._key_place()
+        self.place = self._key_place(aside)
         if grid.separator == SPACE:
             self._layout.even_out(grid, grid.widths > 0, names=self.kind == "name")
         self.keys = tidy(self._layout.keys(grid, self.place))
         after = range(self._layout.cells_of(self.place).stop, self._layout.width)
-        self.columns = {k: read_column(grid.column(k)) for k in after}
+        self.columns = {k: read_column(grid.column(k)) for k in after if k not in aside}
 
-    def _key_place(self) -> int:
+    def _key_place(self, aside: Container[int]) -> int:
         """Pass over a margin, and the row numbers that pandas and R write with no name."""
         names, grid = self._layout.names, self._grid
         place = 0
         while place < len(names) - 1 and not names[place].text:
             cells = [cell.strip() for cell in grid.column(place)]
             if any(cell for cell in cells if not is_comment([cell])):
-                keys = self._layout.keys(grid, place + 1)
-                kind = usual_kind([key.strip() for key in keys[:100]])
-                keyed = kind != "number" or TIME_WORD.fullmatch(names[place + 1].bare)
+                kind = self._kind_at(place + 1)
+                timed = TIME_WORD.fullmatch(names[place + 1].bare)
+                keyed = kind != "number" or timed or place + 1 in aside
                 if not (keyed and place + 2 < len(names) and all(map(str.isdecimal, cells))):
                     break
                 self.kind = kind
                 self.numbered += 1
             place += 1
+        while place in aside and place < len(names) - 1:
+            place += 1
+            self.kind = self._kind_at(place)
         return place
+
+    def _kind_at(self, place: int) -> Kind:
+        keys = self._layout.keys(self._grid, place)
+        return usual_kind([key.strip() for key in keys[:100]])
 
     def data_rows(self) -> tuple[Bools, Dates]:
         """Tell which rows are data, and read their keys. Refuse what is neither that nor text."""
@@ -128,7 +139,7 @@ class Body:
             or (below and keyed and apart and not valued)
             or (fits and not keyed and kinds <= {Cell.EMPTY})
         )
-        if remark or _SUMMARY.fullmatch(key):
+        if remark or _SUMMARY.fullmatch(key or cells[0]):
             if len(self.skipped) > _MOST_SKIPPED:
                 raise InputError(f"{self._what} has much text after {row.quote()}. Remove it.")
             self.skipped.append(row)

@@ -148,6 +148,19 @@ def test_measurements_that_count_twice_draw_a_warning(mpizo, job):
     assert "2 scenarios have the same measurements" in done.stderr
 
 
+def test_one_table_for_all_sites_gives_the_fit_of_a_file_for_each(mpizo, job):
+    Path("all.csv").write_text(
+        "site,time,level,level_sd\n"
+        "north,0,16,1\nSouth,1,16,0.5\nnorth,1,8,1\neast,1,7,1\nnorth,3,2,1\nsouth,4,2,0.25\n"
+    )
+    finished(mpizo(f"run {job} --out apart"))
+    done = mpizo(f"run {job} --observations all.csv --out together")
+    finished(done)
+    assert result("together")["x"] == result("apart")["x"]
+    assert "skipped 1 row from line 5, whose site is that of no scenario (east)" in done.stderr
+    assert "the same measurements" not in done.stderr
+
+
 def test_a_cell_may_hold_a_whole_path(mpizo, job):
     north = Path("job/data/north.csv").absolute()
     Path("job/sites.csv").write_text(f"site,start,file\nn,8,{north}\ns,16,data/south.csv\n")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.support import finished, refused, result
+from tests.cli.support import finished, result
 from tests.report.support import report
 
 JOB = """
@@ -44,26 +44,6 @@ def test_an_output_that_was_found_is_not_called_into_question(mpizo):
     done = mpizo("run job.toml --output result.csv --check")
     assert "wrote '9,3'" in done.stdout
     assert "other.txt" not in done.stdout
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        "site,hour,level\nnorth,1,2\nnorth,2,3\nsouth,1,4\n",
-        "hour,Site,level\n1,north,2\n2,north,3\n1,south,4\n",
-    ],
-)
-def test_one_table_for_all_sites_is_refused_with_the_placeholder_to_use(mpizo, table):
-    Path("seen.csv").write_text(table)
-    refused(mpizo(f"{FIT} --output result.csv"), "one file for each site", '"{site}.csv"')
-
-
-def test_a_column_of_sites_is_sound_if_the_program_prints_it_too(mpizo):
-    Path("sim.sh.in").write_text("printf 'site,level\\nnorth,{k}\\nsouth,{load}\\n'")
-    Path("seen.csv").write_text("site,level\nnorth,2\nsouth,3\n")
-    assert re.findall(r"value +(\d+)", finished(mpizo(f"{FIT} --check"))) == ["5", "1"]
-    Path("seen.csv").write_text("site,level\nnorth,2\neast,3\n")
-    refused(mpizo(f"{FIT} --check"), "has no level for site east")
 
 
 def test_a_percentage_draws_a_warning_only_where_it_stays_text(mpizo):

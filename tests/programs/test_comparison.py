@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpizo.errors import InputError
-from mpizo.tables.observations import read_observations
 from mpizo.tables.pairing import NotFiniteError, compare
+from tests.programs.tables import observations_in
 
 MEASURED = "time,flow\n0.5,1\n2,1\n0.5,2\n"
 LINE = "time,flow\n0,0\n1,10\n2,20\n"
@@ -22,7 +22,7 @@ def paired(tmp_path_factory):
 
     def call(output, measured=MEASURED):
         path.write_text(measured)
-        return compare(output, read_observations(path, 1000), "out.txt")
+        return compare(output, observations_in(path, 1000), "out.txt")
 
     return call
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from mpizo.errors import InputError
 from mpizo.tables import grid
 from mpizo.tables.dates import read_dates
-from mpizo.tables.observations import read_observations
 from mpizo.tables.values import codes_among, read_cell, read_column
+from tests.programs.tables import observations_in
 
 PLAIN = "time,flow,level\n0,1.5,10\n0.5,,20\n2,-3.25,30\n"
 
@@ -23,7 +23,7 @@ def read(tmp_path_factory):
 
     def call(text, most=10**7):
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read_observations(path, most)
+        return observations_in(path, most)
 
     return call
 

@@ -14,7 +14,7 @@ from mpizo.programs.output import MissingOutputError, Reader, Readers
 from mpizo.programs.program import Program
 from mpizo.programs.repeats import Repeats
 from mpizo.programs.residuals import Residuals
-from mpizo.tables.observations import read_observations
+from tests.programs.tables import observations_in
 
 
 def printed(text, pattern=None):
@@ -134,7 +134,7 @@ def test_a_stale_vector_is_noticed(tmp_path):
 def test_a_short_table_is_bad_input_only_until_one_has_matched(tmp_path):
     (tmp_path / "seen.csv").write_text("t,y\n1,1\n")
     reader = Residuals(Reader("out.csv"), Readers({"peak": Reader(None, r"peak (\S+)")}))
-    own = reader.against(read_observations(tmp_path / "seen.csv", 10))
+    own = reader.against(observations_in(tmp_path / "seen.csv", 10))
     with command(tmp_path, 'printf "t,y\n0,0\n$1,8\n" > out.csv; echo peak 3', reader, own) as f:
         with pytest.raises(QueryError, match=r"line 2 of .*seen\.csv") as first:
             f(np.array([0.5]))
@@ -150,13 +150,13 @@ def test_a_short_table_is_bad_input_only_until_one_has_matched(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_both_tables_are_decoded_alike(tmp_path, encoding):
     (tmp_path / "seen.csv").write_text("t,Geb\u00fchr \u20ac\n1,1\n", "utf-8")
-    reader = Residuals(Reader()).against(read_observations(tmp_path / "seen.csv", 10))
+    reader = Residuals(Reader()).against(observations_in(tmp_path / "seen.csv", 10))
     output = "t,Geb\u00fchr \u20ac\r\n0,0\r\n2,8\r\n".encode(encoding)
     assert reader.collect(output, tmp_path).tolist() == [3]
 
 
 def test_a_json_object_below_a_table_gives_outputs(tmp_path):
     (tmp_path / "seen.csv").write_text("t,y\n1,1\n")
-    reader = Residuals(Reader()).against(read_observations(tmp_path / "seen.csv", 10))
+    reader = Residuals(Reader()).against(observations_in(tmp_path / "seen.csv", 10))
     found = reader.collect(b't,y\n0,0\n2,8\n{"peak": 8, "y": 1}\n', tmp_path)
     assert (found["residuals"].tolist(), found["peak"]) == ([3], 8)

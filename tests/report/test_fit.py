@@ -13,7 +13,7 @@ from mpizo.report.fit_cells import Parameters
 from mpizo.report.variables import Variable
 from mpizo.storage.fits import Series, read_fit, write_fit
 from mpizo.storage.records import read_run
-from mpizo.tables.observations import read_observations
+from tests.programs.tables import observations_in
 from tests.report.support import SAMPLE, report
 
 FIT = SAMPLE.with_name("run-3-fit")
@@ -32,7 +32,7 @@ def change(folder, **fields):
 def written(tmp_path, text, start=1.0):
     """Return a table of measurements, and its series as they come back from a fit's file."""
     (tmp_path / "data.csv").write_text(text, encoding="utf-8")
-    table = read_observations(tmp_path / "data.csv", 10**6)
+    table = observations_in(tmp_path / "data.csv", 10**6)
     write_fit(tmp_path / "fit.csv", np.full(len(table), start), np.arange(len(table)) / 4, table)
     return table, read_fit(tmp_path / "fit.csv", len(table))
 
