@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mpizo.basics.tracebacks import blame_user
 from mpizo.result import Intermediate
 
 
@@ -27,4 +28,7 @@ class Callback:
             reply = function(intermediate_result=now) if self._wants_all else function(now.x)
         except StopIteration:
             return True
+        except Exception as error:
+            blame_user(error, f"in the callback, after step {now.nit}")
+            raise
         return reply is True or reply is np.True_

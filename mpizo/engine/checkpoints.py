@@ -96,6 +96,23 @@ def resume(state: RunState, world: World, found: Checkpoint | None, budget: int)
             state.verified = state.t
 
 
+def what_is_kept(state: RunState) -> str:
+    """Tell a user whose objective has raised an exception where the run can go on from."""
+    settings = state.settings
+    if settings.checkpoint is None or max(state.t, state.saved_step) == 0:
+        return ""
+    if state.saved_step < 0:
+        return (
+            f"The run ended before its first checkpoint, which is due after "
+            f"{settings.checkpoint_every:g} seconds, so start it again as before."
+        )
+    kept = "every call so far" if settings.log_queries else f"the run up to step {state.saved_step}"
+    how = "make the same call again, unless your edit changes the values"
+    if settings.identity:  # Only the command line compares the objective's files.
+        how = "add --resume, and --accept-edits if your edit leaves the values as they were"
+    return f"The folder {settings.checkpoint} holds {kept}. To go on from there, {how}."
+
+
 def _upgraded(stored: State, version: int, state: RunState) -> State:
     """Return a checkpoint's state in today's format. What it lacks is as in a new run."""
     fresh = capture(state.parts)

@@ -1,30 +1,25 @@
 """One run from its settings to its outcome: set-up, the loop, and the final result."""
 
-import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from pathlib import Path
 
 from mpizo.domains.space import Space
-from mpizo.engine import warm
-from mpizo.engine.checkpoints import Saver, resume
+from mpizo.engine.checkpoints import Saver, resume, what_is_kept
 from mpizo.engine.final import FinalCheck
 from mpizo.engine.outcome import conclude, snapshot
+from mpizo.engine.preparation import Preparation
 from mpizo.engine.progress import Progress
-from mpizo.engine.settings import Checked, Settings, check, digest, require_alike
+from mpizo.engine.settings import Checked, Settings, check
 from mpizo.engine.state import RunState
 from mpizo.engine.stopping import Stop
 from mpizo.engine.supervisor import Supervisor
-from mpizo.errors import InputError
-from mpizo.graphs.topology import Topology, build_topology
 from mpizo.loop import descend
 from mpizo.methods import neighbours
-from mpizo.methods.base import Context, WarmStart
-from mpizo.network.base import Gossip, Network
-from mpizo.network.layout import Layout
+from mpizo.methods.base import Context
+from mpizo.network.base import Network
 from mpizo.network.world import World
 from mpizo.oracle.batch import Terms
 from mpizo.oracle.calls import Calls
@@ -38,7 +33,6 @@ from mpizo.oracle.raised import explained
 from mpizo.oracle.scenarios import Means
 from mpizo.oracle.values import External, Objective, own_arithmetic
 from mpizo.result import FAILED, Outcome
-from mpizo.storage.checkpoint import Checkpoint, Store
 from mpizo.storage.queries import QueryLog
 
 _MOST_NOTES = 5  # From the workers of all ranks.
@@ -65,22 +59,16 @@ class Session:
         self._world = world
         self._checked, common = world.together(check_here)
         everyone = world.gather(common)
-        # Only rank 0 builds the graph and touches the folder.
-        self._layout: Layout | None = None
-        self._topology: Topology | None = None
-        self._store: Store | None = None
-        self._found: Checkpoint | None = None
-        self._problem: dict[str, str] = {}
-        self._notes: list[str] = []
+        self._leader = leader = Preparation(self._checked, world.agents)
         self._workers_notes: Callable[[], list[str]] = list
         self._saver: Saver | None = None
-        shared = world.share(world.on_leader(lambda: self._prepare(everyone)))
+        self._state: RunState | None = None
+        shared = world.share(world.on_leader(lambda: leader.prepare(everyone)))
         assert shared is not None
         self.gossip, self.resumed, self.warm = shared
         if self.warm is not None:
             self._checked = check(replace(settings, x0=self.warm.x))
-        if world.rank == 0:
-            self._notes += self._checked.space.notes
+        self._notes = [*leader.notes, *self._checked.space.notes] if world.rank == 0 else []
 
     @property
     def space(self) -> Space:
@@ -89,84 +77,6 @@ class Session:
     @property
     def goal(self) -> Goal:
         return self._checked.goal
-
-    def _prepare(self, everyone: list[dict[str, str]]) -> tuple[Gossip, bool, WarmStart | None]:
-        """On rank 0, open the folder, build the graph, and return what all ranks must know."""
-        require_alike(everyone)
-        checked, settings = self._checked, self._checked.settings
-        self._open_folder()
-        seed = settings.seed
-        if seed is None:
-            seed = int.from_bytes(os.urandom(4)) if self._found is None else self._found.seed
-        topology = self._build_graph(seed)
-        rounds = settings.rounds or checked.method._rounds(topology.rho)
-        if settings.rounds is None and self._found is not None:
-            # The run keeps its rounds, even if another release would choose others.
-            stored = self._found.problem.get("rounds", "")
-            rounds = int(stored) if stored.isdecimal() else rounds
-        if self._store is not None:
-            self._problem = self._describe_problem(seed, topology, rounds)
-            self._require_same_run(self._store.folder)
-        gossip = Gossip(rounds, settings.drop, seed, checked.method._ripple)
-        return gossip, self._found is not None, self._warm_start()
-
-    def _open_folder(self) -> None:
-        if (folder := self._checked.folder) is not None:
-            self._store = Store(folder)
-            self._found = self._store.load()
-            self._notes += self._store.notes
-            if self._found is not None:
-                # Now, since a wrong number of agents would fail more obscurely in the graph.
-                self._found.require({"the number of agents": str(self._world.agents)}, folder, ())
-
-    def _build_graph(self, seed: int) -> Topology:
-        settings, agents = self._checked.settings, self._world.agents
-        topology = build_topology(settings.graph, settings.weights, agents, seed)
-        if settings.drop and (topology.weights < 0).any():
-            raise InputError(
-                "drop needs non-negative weights on the links, or a step's W may not contract. "
-                "Use weights such as 'metropolis', or no drop."
-            )
-        self._layout = Layout(topology)
-        self._notes += topology.notes
-        if isinstance(settings.workers, tuple) and len(settings.workers) != agents:
-            raise InputError(f"workers has {len(settings.workers)} entries for {agents} agents.")
-        names = topology.names if settings.deal is None else settings.deal.agent_names
-        self._topology = replace(topology, names=names)
-        return topology
-
-    def _describe_problem(self, seed: int, topology: Topology, rounds: int) -> dict[str, str]:
-        """Return what a checkpoint stores, and a resumed run must share."""
-        assert self._layout is not None
-        return {
-            "the number of agents": str(self._world.agents),
-            **self._checked.settings.identity,
-            **self._checked.problem(),
-            "seed": str(seed),
-            "graph": digest(self._layout.links),
-            # Rounded, since another processor may compute optimal weights a little differently.
-            "weights": digest(topology.weights.round(6) + 0.0),
-            "rounds": str(rounds),
-        }
-
-    def _require_same_run(self, folder: Path) -> None:
-        if self._found is None:
-            return
-        settings = self._checked.settings
-        self._found.require(self._problem, folder, settings.waived)
-        if (spent := int(self._found.state["agent.oracle.calls"].max())) > settings.budget:
-            raise InputError(
-                f"The run in {folder} has already made {spent:,} queries an agent; give a budget "
-                f"of at least that, not {settings.budget:,}."
-            )
-
-    def _warm_start(self) -> WarmStart | None:
-        given = self._checked.settings.warm_start
-        if self._found is not None:
-            return warm.recorded(self._found)
-        if given is None or isinstance(given, WarmStart):
-            return given
-        return warm.read(given, self._checked.space, self._checked.goal.composite)
 
     def run(
         self,
@@ -192,8 +102,10 @@ class Session:
             stack.enter_context(world.fair_threads())
             objectives = stack.enter_context(own_arithmetic(objectives))
             stack.enter_context(stop.after(settings.max_time))
-            network = stack.enter_context(world.connect(self._layout, self.gossip, self.space.dim))
-            state = self._assemble(
+            network = stack.enter_context(
+                world.connect(self._leader.layout, self.gossip, self.space.dim)
+            )
+            self._state = state = self._assemble(
                 objectives, caller, network, terms, neighbour_queries, stop, stack
             )
             check = FinalCheck(state, terms, before_answer)
@@ -217,12 +129,12 @@ class Session:
                 progress.update(max(state.spent, int(state.context.oracle.calls.max())))
 
             self._add_late_notes(state, has_caller=caller is not None)
-            outcome = conclude(state, check, world, self._topology, self._notes)
+            outcome = conclude(state, check, world, self._leader.topology, self._notes)
             self._discard_if_worthless(state, outcome)
             return outcome
 
     def explaining(self) -> AbstractContextManager[None]:
-        """Have an objective's exception say whose it is, and at which point it was raised."""
+        """Have an objective's exception say whose it is, at which point, and what is kept."""
         deal, local = self._checked.settings.deal, self._world.local
 
         def owner(i: int) -> str:
@@ -230,7 +142,10 @@ class Session:
                 return f"agent {local[i]}"
             return f"the scenario {deal.names[deal.held(local)[i][1]]}"
 
-        return explained(self.space.names, owner)
+        def kept() -> str:
+            return "" if self._state is None else what_is_kept(self._state)
+
+        return explained(self.space.names, owner, kept)
 
     def results_saved(self) -> str:
         """Write the checkpoint that `results_first` has held back. All processes must call this.
@@ -276,11 +191,11 @@ class Session:
             log.keep_residuals()
             state.parts["lengths"] = outputs.lengths
         if checked.folder is not None:
-            self._saver = Saver(world, self._store, self._problem, context, log)
+            self._saver = Saver(world, self._leader.store, self._leader.problem, context, log)
             state.save = self._saver.save
         if self.resumed:
-            resume(state, world, self._found, terms.budget)
-            self._found = None  # It may be large.
+            resume(state, world, self._leader.found, terms.budget)
+            self._leader.found = None  # It may be large.
         log.open(self.resumed, oracle.fail, mendable=caller is None)
         return state
 
@@ -301,8 +216,8 @@ class Session:
         """Remove a checkpoint that holds no work, since it would refuse a mended set-up."""
         failed_at_once = state.status == FAILED and state.saved_step == 0 and not self.resumed
         had_a_value = any(tally.queries > tally.failures for tally in outcome.tallies)
-        if failed_at_once and not had_a_value and self._store is not None:
-            self._store.discard()
+        if failed_at_once and not had_a_value and self._leader.store is not None:
+            self._leader.store.discard()
 
     def _terms(self, *, calls_answer: bool) -> tuple[Terms, int]:
         """Return how the budget is spent, and the part of the reserve that integers get."""
@@ -368,10 +283,10 @@ class Session:
         return Calls(executor, None if log.folder is None else log, vectorized, outputs)
 
     def _publish(self, state: RunState) -> None:
-        outcome = snapshot(state, self._world, self._topology)
-        if outcome is not None and self._store is not None:
+        outcome = snapshot(state, self._world, self._leader.topology)
+        if outcome is not None and self._leader.store is not None:
             from mpizo.storage.writing import write_live
 
             # The next checkpoint will tell, and the run needs none of this.
             with suppress(OSError):
-                write_live(self._store.folder, outcome)
+                write_live(self._leader.store.folder, outcome)

@@ -25,8 +25,10 @@ def mark(error: BaseException, i: int, point: Floats | None, seed: int | None) -
 
 
 @contextmanager
-def explained(names: Sequence[str], owner: Callable[[int], str]) -> Iterator[None]:
-    """Add to a marked exception the `owner` of its objective, the point, and what to do."""
+def explained(
+    names: Sequence[str], owner: Callable[[int], str], kept: Callable[[], str]
+) -> Iterator[None]:
+    """Add to a marked exception its objective's `owner`, the point, a fix, and what is `kept`."""
     try:
         yield
     except BaseException as error:
@@ -34,6 +36,8 @@ def explained(names: Sequence[str], owner: Callable[[int], str]) -> Iterator[Non
             i, point, seed = vars(error).pop(_MARK)
             blame_user(error, f"in the objective of {owner(i)}, {_place(names, point, seed)}")
             add_note(error, _advice(error, names, vectorized=point is None))
+            if sentence := kept():
+                add_note(error, sentence)
         raise
 
 

@@ -117,9 +117,25 @@ def test_the_query_log_keeps_the_calls_before_an_exception(run):
         "    return (x ** 2).sum()\n"
     )
     flags = "--objective own.py:f --out a --log-queries --resume"
-    assert run(source, flags).returncode == 1
+    done = run(source, flags)
+    assert done.returncode == 1
+    assert "holds every call so far" in done.stderr
     Path("mended").touch()
     assert finished(run(source, flags)).splitlines().count("call") == result("a")["nfev"] - 20
+
+
+@pytest.mark.parametrize(
+    ("every", "advice", "again"),
+    [
+        (600, "so start it again as before", ""),
+        (0, "up to step 1. To go on from there, add --resume", "--resume --accept-edits"),
+    ],
+)
+def test_an_exception_says_what_is_kept_and_that_advice_works(run, every, advice, again):
+    source = "calls = []\ndef f(x):\n    calls.append(x)\n    {}\n    return (x ** 2).sum()\n"
+    flags = f"--objective own.py:f --out a --checkpoint-every {every}"
+    assert advice in run(source.format("assert len(calls) <= 8"), flags).stderr
+    finished(run(source.format("pass"), f"{flags} {again}"))
 
 
 @pytest.mark.parametrize("options", [{}, {"workers": map}])
