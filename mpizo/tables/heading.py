@@ -87,7 +87,8 @@ def _score(row: Row) -> int:
     key, cells = _parts(row)
     if not any(map(is_number, cells)):  # A gauge may have been down for long.
         return int(row.width > 1 and kind_of(key) != "name")
-    torn = any(read_cell(cell)[1] == Cell.TEXT and re.match(r"[-+.]?\d", cell) for cell in cells)
+    figures = [cell for cell in cells if re.match(r"[-+.]?\d", cell)]
+    torn = any(read_cell(cell)[1] == Cell.TEXT and kind_of(cell) == "name" for cell in figures)
     return 1 + 2 * (not torn) + (kind_of(key) != "name")
 
 

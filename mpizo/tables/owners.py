@@ -115,10 +115,10 @@ class Owners:
 
 
 def _comparable(cells: Sequence[str]) -> list[float | str]:
-    """Return numbers by their value, and names without regard to case."""
+    """Return numbers by their value, and names as those of columns are compared."""
     distinct = list(dict.fromkeys(cells))
     forms = {
-        cell: read_cell(text)[0] if is_number(text) else text.casefold()
+        cell: read_cell(text)[0] if is_number(text) else Name.read(text).whole
         for cell, text in zip(distinct, tidy(distinct), strict=True)
     }
     return list(map(forms.__getitem__, cells))

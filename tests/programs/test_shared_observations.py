@@ -65,6 +65,12 @@ def test_one_sites_dates_settle_the_order_of_day_and_month_for_all(folder, betwe
     assert second.positions[0] - first.positions[0] == 9 * 86400
 
 
+def test_a_date_after_the_site_does_not_make_decimal_commas_part_the_cells(folder):
+    text = "site;date;y;y_sd\na;2024-03-01;1,5;0,1\nb;2024-03-13;2,25;0,2\n"
+    tables = read(folder, text, [{"site": "a"}, {"site": "b"}])
+    assert pairs(tables) == [[("2024-03-01", 1.5)], [("2024-03-13", 2.25)]]
+
+
 def test_a_site_needs_no_partner_for_a_column_that_it_leaves_empty(folder):
     tables = read(folder, "site,t,a,b\nNorth well,1,5,\nsouth,1,7,8\n")
     assert [[name.text for name in table.names] for table in tables] == [["a"], ["a", "b"]]
