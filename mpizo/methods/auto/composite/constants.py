@@ -65,6 +65,8 @@ LOG_SIZE = 3.0  # The scale of a logarithm: a factor of 20.
 BLOCKED = 0.25  # The share of failed probes that is no accident.
 UNEVEN = 10.0  # A variable is rescaled if it bends so many times more than the others.
 WIDEST = 1e6  # How far a scale may grow while its variable shows no effect.
+NARROW = 100.0  # A step's cut in a guessed size at which all probes fail. Decades are in doubt.
+SMALLEST = 1e-30  # Where those cuts end. It is below the physical constants in SI units.
 
 # The answer
 MARGIN = 1.645  # The model's standard errors inside a limit, which then holds 19 times in 20.

@@ -4,11 +4,17 @@ import numpy as np
 
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.basics.state import Stateful
+from mpizo.domains.space import Space
 from mpizo.methods.auto.algebra import diagonal, total
 from mpizo.methods.auto.composite import constants as c
 from mpizo.methods.auto.composite.averages import Averages
 from mpizo.methods.auto.composite.regression import Quadratics
 from mpizo.methods.base import Context
+
+
+def is_guessed(space: Space) -> Bools:
+    """Return the variables that start at 0, which tells nothing of their size."""
+    return np.asarray((np.abs(space.start) <= c.TINY) & ~space.log[space.free])
 
 
 class Region(Stateful):
@@ -32,6 +38,7 @@ class Region(Stateful):
         size = np.where(self._log, c.LOG_SIZE, np.where(size > 0, size, 1))
         if context.warm is not None:  # An earlier answer may be near 0 by chance too.
             size = np.fmax(size, context.warm.sizes)
+        self._unknown = is_guessed(space)
         self._largest = np.where(ranged, span, c.WIDEST * size)
         self.size, self.shape = (
             np.tile(np.minimum(size, self._largest), (m, 1)),
@@ -134,6 +141,16 @@ class Region(Stateful):
         size = np.maximum(self.size * np.where(blind, c.GROWTH, 1), np.abs(x) * ~self._log)
         self.shape = np.where(who[:, None], shape, self.shape)
         self.size = np.where(who[:, None], np.minimum(size, self._largest), self.size)
+
+    def oversized(self, unseen: Bools) -> Bools:
+        """Return the variables whose guessed size may be why all their probes have failed."""
+        guessed = self._unknown & ~self._space.integer & (self.scale > c.SMALLEST)
+        return np.asarray(guessed & unseen)
+
+    def narrow(self, oversized: Bools, scale: Floats) -> None:
+        """Make these variables far smaller than the `scale` that they were probed with."""
+        self.size = np.where(oversized, scale / c.NARROW, self.size)
+        self.shape = np.where(oversized, 1, self.shape)
 
     def mix(self) -> None:
         """Average the agents' regions, as logarithms so that they stay positive."""

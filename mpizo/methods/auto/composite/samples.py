@@ -68,6 +68,15 @@ class Samples(Stateful):
             wild = (leaps > c.WILD * (high - low)) & varied & matters
             self.counts[i, places[wild.any(axis=1)]] = 0
 
+    def unseen(self) -> Bools:
+        """Return the variables that the latest design has moved, and no point with a value has."""
+        unseen = np.zeros(self.points[:, 0].shape, bool)
+        for i, used in enumerate(self.used.tolist()):
+            if len(worked := self.points[i, self.counts[i] > 0]):
+                moved = (self.points[i, self.places(i, used)] != worked[0]).any(axis=0)
+                unseen[i] = moved & (worked == worked[0]).all(axis=0)
+        return unseen
+
     def spread(self) -> Floats:
         """Return how far each function's values in the latest design lie apart."""
         spreads = np.zeros(self.noisy.shape)

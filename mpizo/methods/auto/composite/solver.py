@@ -93,7 +93,9 @@ class CompositeSolver(Solver):
         """Accept or undo the move to the centre, and fit the models around the base."""
         probes = self.probes
         flags = probes.lost > c.BLOCKED, probes.failed, probes.proofs < c.PROOFS
-        self._blocked, failed, noisy = self._averages.anyone(np.column_stack(flags)).T
+        raised = self._averages.anyone(np.column_stack([*flags, self.samples.unseen()]))
+        self._blocked, failed, noisy = raised[:, : len(flags)].T
+        self._oversized = self.region.oversized(raised[:, len(flags) :])
         self._stranded, self.exact = failed & self._blocked & (self.solves == 0), ~noisy
         self._rejected = self._judge(self.models.fit(self.centre, self._widths), failed)
         self.base = np.where(self._rejected[:, None], self.base, self.centre)
@@ -154,11 +156,14 @@ class CompositeSolver(Solver):
 
         # A design is repeated for longer as the run settles, so that a fit holds most queries.
         anew = self._rejected | self.exact | (hoped > c.FORGET * error)
+        anew |= self._oversized.any(axis=1)
         anew |= self.probes.steps >= c.REPEATS * self.age
         x, jumps = self._way_out(proposal.x)
         moving, shares = anew & ~jumps, merit.lagrangian * merit.multipliers
         move, counts = x - self.base, 1 + c.REPEATS * self.age / 2
+        scale = region.scale
         self._rescale(x, moving)
+        region.narrow(self._oversized, scale)
         self.models.rescale(
             region.adapt(
                 models, self._signals(), shares, move, counts, self._blocked, self._lost, moving

@@ -21,6 +21,7 @@ REFRESHED = 0.2  # Of the d slopes, in a short step. With less, a step costs mor
 REPEAT_EVERY = 2  # Short steps between repeats of the centre, which alone show the noise.
 REMEMBERED = 12  # Earlier probes that count towards the share that failed, as designs are short.
 FAINT = 30.0  # A variable with no known size is widened if its effect is so many times too small.
+WALL = 1e6  # Times the misfit. No slope gives a first probe that, if its size is nearly right.
 EVENNESS = 0.8  # Of a large effect, the power undone. 1 stalls on walls, and 0.5 on narrow peaks.
 EVEN = 1e-6  # The least scale that evening out the slopes may leave a variable, over its size.
 RESCALE, RESCALE_UNKNOWN = 2.0, 100.0  # The most that a scale changes in a step; from a start of 0.

@@ -9,6 +9,7 @@ from mpizo.methods.auto.composite.fit import constants as f
 from mpizo.methods.auto.composite.fit.samples import Residuals
 from mpizo.methods.auto.composite.functions import Functions
 from mpizo.methods.auto.composite.probes import Probes
+from mpizo.methods.auto.composite.region import is_guessed
 from mpizo.methods.auto.composite.samples import Samples
 from mpizo.methods.base import Context
 
@@ -87,11 +88,26 @@ class FitProbes(Probes):
         super()._take(places, values)
 
     def _review(self, i: int) -> None:
+        if self._samples.first[i] == 0:
+            self._screen_first(i)
         before, earlier = self.lost[i], min(self._samples.first[i], f.REMEMBERED)
         super()._review(i)
         self.barren[i], new = self.lost[i] == 1, self._samples.used[i]
         self.lost[i] = (earlier * before + new * self.lost[i]) / (earlier + new)
         self._note_silence(i)
+
+    def _screen_first(self, i: int) -> None:
+        """Drop a first probe that has met a wall because a start of 0 tells no size.
+
+        It then counts as failed, so its variable is narrowed. No earlier values can show a wall.
+        """
+        samples, space = self._samples, self._context.space
+        places = samples.places(i, samples.used[i])
+        places = places[samples.counts[i, places] > 0]
+        guessed = samples.points[i, places][:, is_guessed(space) & ~space.integer].any(axis=1)
+        costs = samples.means[i, places, 0]
+        if usual := costs[~guessed].max(initial=0):
+            samples.counts[i, places[costs > f.WALL * usual]] = 0
 
     def _note_silence(self, i: int) -> None:
         samples = self._samples

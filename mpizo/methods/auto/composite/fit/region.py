@@ -16,7 +16,6 @@ class FitRegion(Region):
 
     def __init__(self, context: Context, averages: Averages) -> None:
         super().__init__(context, averages)
-        self._unknown = (np.abs(context.space.start) <= c.TINY) & ~self._log
         self.radius[:] = f.FIRST_RADIUS
 
     def stride(self, move: Floats) -> Floats:

@@ -77,7 +77,7 @@ class FitSolver(CompositeSolver):
     def _judge(self, models: Quadratics, failed: Bools) -> Bools:
         """A centre that fails among probes that work is an accident, not a bad move."""
         stride = self.region.stride(self.centre - self.base)
-        self._idle = ~self._averages.anyone(~self.probes.silent)
+        self._idle = ~self._averages.anyone(~self.probes.silent) | self._oversized
         accident = failed & ~self._blocked & ~self._averages.anyone(self.probes.barren)
         # A move along a curved valley ends on its wall. Both ends count as corrected for that.
         self.values, self.hoped = (
