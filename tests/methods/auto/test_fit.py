@@ -362,3 +362,15 @@ def test_failures_at_the_last_two_points_do_not_undo_the_fit(monkeypatch):
     result = fit([f], budget=400)
     assert result.failures
     assert_as_curve_fit(result)
+
+
+@pytest.mark.parametrize("limits", [[], ["x[0] <= 9"]])
+@pytest.mark.parametrize("beyond", [np.nan, 1e20])
+@pytest.mark.parametrize("unit", [1e-4, 1e-12])
+def test_a_start_of_0_is_narrowed_where_its_probes_fail_or_meet_a_wall(unit, beyond, limits):
+    def f(x):
+        offset = x[2] / unit
+        return whole([x[0], x[1], offset]) + (0 if abs(offset) < 10 else beyond * offset)
+
+    result = fit(dealt(f), x0=[2, 1, 0], budget=240, constraints=limits)
+    assert np.all(np.abs(result.x / [1, 1, unit] - BEST) < 0.01 * ERRORS)

@@ -288,3 +288,25 @@ def test_any_convex_problem_matches_scipy(seed, d, agents):
     result = solve(sites, x0=rng.uniform(1, 3, d), **options)
     assert result.feasible
     assert result.fun == pytest.approx(best, rel=1e-4)
+
+
+def pond(seed, **options):
+    """The cheapest with an expected peak of 2 is at (8, 2). Only the peak is noisy."""
+    rng = np.random.default_rng(seed)
+
+    def f(x):
+        return {"cost": x[0] + 4 * x[1], "peak": 32 / x.prod() + 0.4 * rng.normal()}
+
+    options |= {"bounds": (1, 30), "constraints": ["peak <= 2"], "budget": 200, "seed": seed}
+    return mpizo.simulate([f], [5, 5], **options)
+
+
+def test_a_point_that_is_cheaper_only_by_breaking_a_noisy_limit_is_not_preferred():
+    """With 1 in 20 broken, 4 of 24 would happen by chance once in 30 times."""
+    assert sum(pond(seed).x.prod() < 16 for seed in range(24)) < 4
+
+
+def test_an_integer_that_the_noise_leaves_open_has_an_error_and_so_has_its_partner():
+    results = [pond(seed, integrality=[True, False]) for seed in range(8)]
+    assert sum(result.x[0] != 8 for result in results) > 2
+    assert sum(np.all(abs(r.x - [8, 2]) <= 3 * r.stderr) for r in results) >= 7

@@ -123,6 +123,10 @@ class Check(Stateful):
         self._tolerance = tolerance + c.SIGNIFICANT * np.sqrt(models.rough) * equality
         best = self._assess(best.x, best.y)
         slack = c.SIGNIFICANT * best.cost_error + c.NEGLIGIBLE * abs(kept)
+        # The record keeps no margin, and may break a noisy limit unseen. That makes it cheaper.
+        leeway = (c.MARGIN + c.DECISIVE) * np.sqrt(proposal.variances) * ~self._quiet
+        saved = total(self._functions.limits * np.abs(proposal.multipliers) * leeway)
+        slack += 0 if exact else float(network.mean(saved[:, None])[0])
         doubtful = best.excess > 1 or best.cost > kept + slack
         if doubtful and self._left:
             earlier = self._measure(self._agreed(record.x), min(trial, self._left))

@@ -206,6 +206,7 @@ class Stepper:
             functions.in_sums * one for one in (proposal.multipliers, proposal.stiffness)
         )
         slopes = models.at((x - base) / widths)[1]
+        pull = times(slopes.mT, forces)
         if functions.worst:  # Only the differences between the costs hold x.
             (usual,) = self._averages.mean(times(slopes.mT, forces * functions.levelled))
             slopes = slopes - usual[:, None] * functions.levelled[:, None]
@@ -213,13 +214,28 @@ class Stepper:
         M = scaled(models.H, forces).sum(axis=1) + slopes.mT @ (slopes * springs[..., None])
         V = scaled(models.covariance[..., 1:, 1:], shares).sum(axis=1)
         V += slopes.mT @ (slopes * (springs * proposal.stiffness * levels)[..., None])
-        M, V, bend = self._averages.mean(M, V, total(shares * models.bend))
+        M, V, bend, pull = self._averages.mean(M, V, total(shares * models.bend), pull)
 
-        free = (space.floor < x) & (x < space.ceiling) & ~space.integer
-        both, error = free[:, None] & free[..., None], np.sqrt(np.abs(bend))[:, None]
-        values, axes = np.linalg.eigh(np.nan_to_num(M * both))
-        least = error / 4 + c.ROUNDING * np.abs(values).max(axis=1, keepdims=True) + c.TINY
-        response = (axes / np.maximum(values - error, least)[:, None]) @ axes.mT * both
-        variances = np.abs(diagonal(response @ V @ response)) * widths**2 + (x - base) ** 2
+        inside = (space.floor < x) & (x < space.ceiling)
+        free = inside & ~space.integer
+        if space.integer.any():
+            # An integer is sure unless the errors reach past its rounding, and hide which way it
+            # is pulled. If it is not, the variables that would follow it are less sure too.
+            spread, response = _spread(M, V, bend, inside)
+            spread, step = np.sqrt(spread) * widths, np.abs(times(response, pull)) * widths
+            free |= inside & (c.SIGNIFICANT * spread > 0.5) & (step < 0.5 + c.DECISIVE * spread)
+        variances = _spread(M, V, bend, free)[0] * widths**2 + (x - base) ** 2
         furthest = np.maximum(x - space.floor, space.ceiling - x) / c.DECISIVE
         return np.asarray(np.fmin(np.sqrt(variances), furthest))
+
+
+def _spread(M: Floats, V: Floats, bend: Floats, free: Bools) -> tuple[Floats, Floats]:
+    """Return the variances of the `free` variables, and how those respond to a slope.
+
+    The curvature is `M`, with the variance `bend`, and the slopes have the covariance `V`.
+    """
+    both, error = free[:, None] & free[..., None], np.sqrt(np.abs(bend))[:, None]
+    values, axes = np.linalg.eigh(np.nan_to_num(M * both))
+    least = error / 4 + c.ROUNDING * np.abs(values).max(axis=1, keepdims=True) + c.TINY
+    response = (axes / np.maximum(values - error, least)[:, None]) @ axes.mT * both
+    return np.abs(diagonal(response @ V @ response)), response

@@ -10,7 +10,6 @@ EVERY_STEP = 512  # Steps that all solve a subproblem. They are short, so there 
 # The noise
 BEYOND = 100.0  # A kind of noise that is so many times below the other does not show in repeats.
 RATIOS = 40  # Of the two kinds, on a grid. That is two to a decade, over the widest range.
-FOLLOWED = 10.0  # A change over its miss by the slopes. Rounding lets few be foreseen so well.
 
 # The probes
 FIRST_RADIUS = 0.05  # Clear of a noise of 1%, and mostly within the width of a peak.
@@ -30,7 +29,6 @@ RESCALE, RESCALE_UNKNOWN = 2.0, 100.0  # The most that a scale changes in a step
 ITERATIONS = 8  # On the model. With one, as in Gauss-Newton, a fifth fewer problems are solved.
 UNDAMPED = 5  # Of those: a leap along a valley, and enough steps to get back to its floor.
 CORRECTION = 0.1  # Of a move, for the way back to that floor. 0.02 and 0.25 do nearly as well.
-LAST_STEP = 0.2  # Of the trust region: room for that correction, and for no further leap.
 GROWTH, BACKTRACK = 1.8, 0.55  # With those of limits, every other step in a valley is undone.
 PRICE = 0.03  # Of the gain, for a move of the variables' own size. With 0.2, valleys are slower.
 DEFINITE = 0.9  # The share of J'J that the residuals' own curvature may cancel.

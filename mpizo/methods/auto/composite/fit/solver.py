@@ -204,8 +204,6 @@ class FitSolver(CompositeSolver):
         return np.maximum(np.where(self._strays(), self.record.cost, super().own_values()), 0)
 
     def _check(self, t: int, exact: bool, count: int) -> None:
-        if exact and self._free:  # No step follows the last one to correct it.
-            self.region.trust = f.LAST_STEP * self.region.trust
         super()._check(t, exact, count)
         if self.check.step == t:
             counts = self.residuals.lengths / self._copies()

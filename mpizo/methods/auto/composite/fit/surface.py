@@ -85,22 +85,6 @@ def fit(
 
 
 class _Pooled(System):
-    def likelier(self, a: Floats) -> Floats:
-        a = super().likelier(a)
-        if not self._data.squares.any() and not self._common:
-            a[:, ROUGH] = np.minimum(a[:, ROUGH], self._most_roughness())
-        return a
-
-    def _most_roughness(self) -> float:
-        """Return the variance that is left for rounding, if close points follow the slopes.
-
-        Without this bound, misfit could pass for roughness, and keep the probes wide for ever.
-        """
-        z = self._data.z - self._data.z[self._nearest]
-        changes, misses = (total(y.T**2) for y in (self._y, self._y - self._linear[:, 1:] @ z.T))
-        close = (total(z * z) < f.CROWDED**2) & (f.FOLLOWED**2 * misses < changes)
-        return float(np.min(f.FOLLOWED**2 * misses[close] + c.ROUNDING**2, initial=np.inf))
-
     def _noise_variances(self, before: Floats, likelier: Floats) -> Floats:
         """Heed only repeats. Misfit that passed for noise would widen the probes, and so grow."""
         data, repeated = self._data, self._data.counts > 1
