@@ -87,7 +87,7 @@ class _Launch:
         """Plan the job, run it, save and show the outcome, and return the exit status."""
         world = self._world
         job, plan = world.together(lambda: self._prepare(given, lock))
-        measured = read_own(plan, world) if "observations" in plan.values else b""
+        measured, doubts = read_own(plan, world) if "observations" in plan.values else (b"", [])
         if job.values.get("check"):
             return self._check(plan)
         settings, replaces = self._with_folder(job, plan, measured)
@@ -105,7 +105,7 @@ class _Launch:
                 session = self._session(plan, settings)
             outcome = self._solve(job, plan, session, objectives)
 
-        outcome, fault = self._save(plan, session, outcome)
+        outcome, fault = self._save(plan, session, _with_warnings(outcome, [doubts]))
         # The others wait here, because a launcher may kill rank 0 once one of them exits.
         return world.share(self._show(plan, outcome, fault) if world.rank == 0 else FAILED)
 

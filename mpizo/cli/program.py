@@ -1,6 +1,7 @@
 """The program that a job with a command describes."""
 
 import math
+import os
 from pathlib import Path
 
 from mpizo.cli.resolved import Resolved
@@ -23,7 +24,7 @@ def describe_program(job: Resolved, out: str | None, in_paths: set[str]) -> Prog
         job.dim,
         names=values.get("names"),
         integers={j for j in range(job.dim) if integer[j]},
-        templates=[Template.read(Path(p)) for p in dict.fromkeys(values.get("template", ()))],
+        templates=[_template(Path(p), job) for p in dict.fromkeys(values.get("template", ()))],
         reader=_reader(job),
         timeout=values.get("timeout"),
         model=Model(Path(values["model"]), run_folder) if "model" in values else None,
@@ -31,6 +32,16 @@ def describe_program(job: Resolved, out: str | None, in_paths: set[str]) -> Prog
         weight=values.get("scenario_weight"),
         named={name for formula in job.formulas() for name in formula.names} | in_paths,
     )
+
+
+def _template(path: Path, job: Resolved) -> Template:
+    model = Path(job.values.get("model", path.parent))
+    if not os.path.lexists(path) and os.path.lexists(model / path.name):
+        raise InputError(
+            f"The template {path} does not exist. Its path does not start in the model folder, "
+            f"so write {Path(model.name, path.name)}."
+        )
+    return Template.read(path)
 
 
 def _reader(job: Resolved) -> Source:

@@ -9,6 +9,7 @@ import numpy as np
 from mpizo.basics.arrays import Floats, Ints
 from mpizo.engine import fit, limits
 from mpizo.engine.state import RunState
+from mpizo.methods.auto.answer import MOVING, UNTUNED
 from mpizo.methods.base import Answer, Standing
 from mpizo.oracle.measurements import Measured
 from mpizo.oracle.scenarios import Deal
@@ -104,7 +105,9 @@ def judge(
     nfev = max(tally.queries for tally in tallies)
     status, ending = _ending(state, fault, nfev)
     doubts += _penalty_note(state.sign * np.concatenate([part.penalties for part in parts]))
-    doubts += [*_failure_note(tallies), *answer.warnings, *fit.warnings(confounded)]
+    # A stopped run has not run out of budget, and its ending says that it is unfinished.
+    own = [text for text in answer.warnings if status != STOPPED or text not in (UNTUNED, MOVING)]
+    doubts += [*_failure_note(tallies), *own, *fit.warnings(confounded)]
     if missed := [part.missed for part in parts if part.missed]:
         doubts.append(f"The call for the answer's files failed: {missed[0]}")
     if tol is not None and status == FINISHED and not state.converged:

@@ -146,6 +146,7 @@ class Reader:
             within = f" in the last {self.reach >> 20} MiB" * (len(data) >= self.reach)
             raise NoValueError(
                 f"{verb} nothing that matches the pattern '{self.pattern.pattern}'{within}."
+                + _escape_hint(self.pattern, text)
                 + ending(source, data)
             )
         return matched_value(match, verb)
@@ -283,6 +284,15 @@ def plain_text(output: bytes) -> str:
 
 def _lines(output: bytes) -> list[str]:
     return [line for line in plain_text(output).splitlines() if line.strip()]
+
+
+def _escape_hint(pattern: re.Pattern[str], text: str) -> str:
+    """Return a sentence on brackets, as around a unit, that were probably meant as they stand."""
+    for found in re.finditer(r"(?<!\\)(\([\w /%]+\)|\[[\w /%]+\])", pattern.pattern):
+        if found[0] in text:
+            escaped = f"\\{found[0][:-1]}\\{found[0][-1]}"
+            return f" Brackets have a meaning in a pattern, so write {found[0]} as {escaped}."
+    return ""
 
 
 def ending(source: str, output: bytes) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from mpizo.basics.arrays import Bools, Floats
 from mpizo.errors import InputError
 from mpizo.graphs.files.cells import SPACE, Row
-from mpizo.tables.dates import Dates, is_date
+from mpizo.tables.dates import Dates, is_clock, is_date
 from mpizo.tables.grid import Grid
 from mpizo.tables.heading import Top
 from mpizo.tables.keys import Kind, read_keys, tidy, usual_kind
@@ -80,6 +80,7 @@ class Body:
     def data_rows(self) -> tuple[Bools, Dates]:
         """Tell which rows are data, and read their keys. Refuse what is neither that nor text."""
         grid, keys, width = self._grid, self.keys, self._layout.width
+        self._require_every_date()
         valued = np.zeros(len(grid), bool)
         for column in self.columns.values():
             valued |= column.kinds == Cell.NUMBER
@@ -101,6 +102,18 @@ class Body:
         for i in np.flatnonzero(~rows & ~blank).tolist():
             rows[i] = self._is_data(i, bool(keyed[i]), bool(fits[i]), bool(valued[i]), i > last)
         return rows, dates
+
+    def _require_every_date(self) -> None:
+        """Refuse a date that stands only on each day's first row, beside a column of times."""
+        if self.kind not in ("date", "time"):
+            return
+        cells = zip(*map(self._grid.column, (self.place, self.place + 1)), strict=True)
+        for i, (date, time) in enumerate(cells):
+            if not date.strip() and is_clock(time.strip()):
+                raise InputError(
+                    f"{self._what} has a time and no date on {self._grid.row(i).quote()}. Fill in "
+                    "the date on every row."
+                )
 
     def _reconsider(self, numbers: Dates, keyed: Bools, valued: Bools) -> Dates:
         """Keys that are mostly numbers may be dates like 20240131, or names like 101 and A7."""

@@ -37,7 +37,7 @@ class _Table:
     def __init__(self, path: Path, most: int, sharers: Sharers) -> None:
         self._path, self._most, self._what = path, most, f"The observation table {path}"
         top, self._grid = _load(path, self._what)
-        self._layout, self._sharers = top.layout, len(sharers.rows)
+        self._layout, self._sharers = top.layout, sharers
         body, self._owners = _body(top, self._grid, sharers)
         self._body, self._columns = body, body.columns
         self._data, self._dates = body.data_rows()
@@ -54,11 +54,13 @@ class _Table:
 
     def observations(self) -> list[Observations]:
         if self._owners is None:
-            return [self._of(np.flatnonzero(self._data), list(self._notes))] * self._sharers
+            return [self._of(np.flatnonzero(self._data), list(self._notes))] * len(
+                self._sharers.rows
+            )
         numbers = np.any([self._columns[k].kinds == Cell.NUMBER for k in self._compared], axis=0)
         shares, left_over = self._owners.deal(self._data, numbers)
         if left_over:
-            self._notes.append(f"warning: in {self._path.name}, skipped {left_over}.")
+            self._notes.append(f"warning: In {self._path.name}, mpizo skipped {left_over}.")
         return [self._of(rows, list(self._notes)) for rows in shares]
 
     def _of(self, rows: Ints, notes: list[str]) -> Observations:
@@ -93,6 +95,8 @@ class _Table:
         """Return the columns to compare, and for some of them that of their errors."""
         names, heading = self._layout.names, self._layout.heading
         kept = list(self._used_columns(rows))
+        if dated := [k for k in kept if k in self._layout.date]:
+            raise self._misplaced(names[dated[0]].text)
         seen: dict[str, int] = {}
         for k in kept:
             if seen.setdefault(names[k].text, k) != k:
@@ -116,6 +120,17 @@ class _Table:
             )
         # A column of errors with no cell filled is left out above, and so weights nothing.
         return compared, {k: j for k, j in errors.items() if k in compared}
+
+    def _misplaced(self, dates: str) -> InputError:
+        key, scenario = self._layout.names[self._body.place].text, self._sharers.rows[0]
+        hint = ""
+        if scenario and self._owners is None:
+            hint = f" If {key} names the scenarios, call that column {next(iter(scenario))}."
+        return InputError(
+            f"{self._what} has dates or times in its column {dates}, but the key is the first "
+            f"column, which is {key or 'one with no name'}. Move {dates} to the front, and delete "
+            f"any column that holds no measurements.{hint}"
+        )
 
     def _used_columns(self, rows: Bools) -> Iterator[int]:
         for k, column in self._columns.items():

@@ -158,7 +158,7 @@ def test_one_table_for_all_sites_gives_the_fit_of_a_file_for_each(mpizo, job):
     finished(done)
     assert result("together")["x"] == result("apart")["x"]
     assert "skipped 1 row from line 5, whose site is that of no scenario (east)" in done.stderr
-    assert "the same measurements" not in done.stderr
+    assert [warning[-7:] for warning in result("together")["warnings"]] == ["(east)."]
 
 
 def test_a_cell_may_hold_a_whole_path(mpizo, job):

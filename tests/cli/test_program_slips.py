@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.support import finished, result
+from tests.cli.support import finished, refused, result
 from tests.report.support import report
 
 JOB = """
@@ -44,6 +44,18 @@ def test_an_output_that_was_found_is_not_called_into_question(mpizo):
     done = mpizo("run job.toml --output result.csv --check")
     assert "wrote '9,3'" in done.stdout
     assert "other.txt" not in done.stdout
+
+
+def test_a_pattern_with_a_unit_in_brackets_is_told_to_escape_them(mpizo):
+    Path("sim.sh.in").write_text("echo 'Cost (EUR): {k}'")
+    done = mpizo(r"run job.toml --pattern 'Cost (EUR): (\S+)' --check")
+    assert r"write (EUR) as \(EUR\)." in done.stdout
+
+
+def test_a_template_in_the_model_folder_is_told_its_path(mpizo):
+    Path("circuit").mkdir()
+    Path("sim.sh.in").rename("circuit/sim.sh.in")
+    refused(mpizo("run job.toml --model circuit"), "so write circuit/sim.sh.in.")
 
 
 def test_a_percentage_draws_a_warning_only_where_it_stays_text(mpizo):

@@ -96,6 +96,10 @@ def test_the_limit_of_size_holds_for_each_scenario(folder):
         ("site,t,y\nNorth well,1,5\nsouth,1,NA\n", "no measurement for the site south"),
         ("site,t,y\nNorth well,1,5\nsouth,1,7\n,2,8\n", "no site on line 4"),
         ("site,t,y\nNorth well,1,5\nsouth,1,7\nsouth,2,-9999\n", "line 4.*missing value"),
+        ("site,date,time,y\nsouth,2024-03-01,8:00,5\nsouth,,9:00,6\n", "no date on line 3"),
+        ("date,time,y\n2024-03-01,8:00,5\n,9:00,6\n,10:00,6\n", "no date on line 3"),
+        ("id,site,date,time,y\nS1,south,2024-03-01,8:00,5\n", "which is id. Move date to the"),
+        ("well,date,y\nsouth,2024-03-01,5\n", "If well names the scenarios, call that column site"),
     ],
 )
 def test_what_is_unclear_is_refused(folder, text, words):

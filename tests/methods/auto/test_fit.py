@@ -272,6 +272,11 @@ def test_a_budget_that_ends_on_the_way_draws_a_warning():
     assert len(result.warnings) == 1
 
 
+def test_a_run_that_is_stopped_on_the_way_is_not_told_to_raise_its_budget():
+    result = fit(x0=[30, 4, -5], callback=lambda x: True)
+    assert (result.status, result.warnings) == (75, ())
+
+
 def test_a_warm_start_saves_queries_on_new_data(tmp_path):
     fit(x0=[30, 4, -5], budget=400, checkpoint=tmp_path)
     for folder in (tmp_path, None):
