@@ -297,7 +297,8 @@ def test_messages_do_not_grow_with_the_data(monkeypatch):
     assert widths(1) == widths(500) != set()
 
 
-def test_a_fit_follows_the_valley_of_three_exponentials_to_its_end():
+@pytest.mark.parametrize("agents", [1, 4])
+def test_a_fit_follows_the_valley_of_three_exponentials_to_its_end(agents):
     t, true = np.linspace(0, 1.15, 24), np.array([0.0951, 1, 0.8607, 3, 1.5576, 5])  # Lanczos's.
 
     def curve(t, *b):
@@ -307,7 +308,7 @@ def test_a_fit_follows_the_valley_of_three_exponentials_to_its_end():
     _, expected = scipy.optimize.curve_fit(curve, t, y, true, method="trf", jac="cs", xtol=1e-14)
     start = [0.5, 0.7, 3.6, 4.2, 4, 6.3]
     for seed in range(3):
-        result = fit(dealt(lambda x: curve(t, *x) - y, 1), x0=start, budget=140, seed=seed)
+        result = fit(dealt(lambda x: curve(t, *x) - y, agents), x0=start, budget=140, seed=seed)
         np.testing.assert_allclose(result.covariance, expected, rtol=0.02)
 
 

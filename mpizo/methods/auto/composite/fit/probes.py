@@ -18,7 +18,7 @@ class FitProbes(Probes):
     """Limits and integers need whole designs, so they get no short ones.
 
     Attributes:
-        directions: each agent's own, from that of the least known slope on.
+        directions: those of the next probes, from that of the least known slope on.
         wanted: how many probes the next design should have.
         doubled: whether the present one's centre is queried twice.
         barren: whether it has given no value at all.

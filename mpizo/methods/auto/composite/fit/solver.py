@@ -157,14 +157,16 @@ class FitSolver(CompositeSolver):
 
     def _rescale(self, x: Floats, who: Bools) -> None:
         own = np.array([(s.slopes(), diagonal(s.bias)[1:]) for s in self._surfaces])
-        squares, noise = self._averages.mean(own)[0].swapaxes(0, 1)
+        # All agents probe alike. Else their models would err in unlike ways, and the differences
+        # would pass for slopes along the directions that the data determine least.
+        own, doubts = self._averages.mean(own, np.array([s.doubt[1:, 1:] for s in self._surfaces]))
+        squares, noise = own.swapaxes(0, 1)
         slopes = np.sqrt(np.maximum(squares, np.abs(noise) / c.DECISIVE**2)) / self._widths
         self.region.enlarge(who[:, None] & (squares < f.FAINT * noise))
         who = who & (total(squares) >= total(noise))
         before = self.region.shape
         self.region.even_out(slopes * ~self._idle, x, who)
         self.models.sizes[(before > f.RESCALE**2 * self.region.shape).any(axis=1)] = 0
-        doubts = np.array([s.doubt[1:, 1:] for s in self._surfaces])
         self.probes.aim(doubts, self._idle, self.age * ~self.exact)
         self.probes.wanted[self.edge.failures > f.STUCK] = 1  # They would fail with their centre.
 
