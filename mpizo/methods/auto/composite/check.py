@@ -124,7 +124,7 @@ class Check(Stateful):
         best = self._assess(best.x, best.y)
         slack = c.SIGNIFICANT * best.cost_error + c.NEGLIGIBLE * abs(kept)
         # The record keeps no margin, and may break a noisy limit unseen. That makes it cheaper.
-        leeway = (c.MARGIN + c.DECISIVE) * np.sqrt(proposal.variances) * ~self._quiet
+        leeway = (c.MARGIN + c.DECISIVE) * np.sqrt(models.variance(0 * finish.base)) * ~self._quiet
         saved = total(self._functions.limits * np.abs(proposal.multipliers) * leeway)
         slack += 0 if exact else float(network.mean(saved[:, None])[0])
         doubtful = best.excess > 1 or best.cost > kept + slack

@@ -157,9 +157,8 @@ class FitSolver(CompositeSolver):
 
     def _rescale(self, x: Floats, who: Bools) -> None:
         own = np.array([(s.slopes(), diagonal(s.bias)[1:]) for s in self._surfaces])
-        # All agents probe alike. Else their models would err in unlike ways, and the differences
-        # would pass for slopes along the directions that the data determine least.
-        own, doubts = self._averages.mean(own, np.array([s.doubt[1:, 1:] for s in self._surfaces]))
+        doubts = np.array([s.doubt[1:, 1:] for s in self._surfaces])
+        own, common = self._averages.mean(own, doubts)
         squares, noise = own.swapaxes(0, 1)
         slopes = np.sqrt(np.maximum(squares, np.abs(noise) / c.DECISIVE**2)) / self._widths
         self.region.enlarge(who[:, None] & (squares < f.FAINT * noise))
@@ -167,6 +166,9 @@ class FitSolver(CompositeSolver):
         before = self.region.shape
         self.region.even_out(slopes * ~self._idle, x, who)
         self.models.sizes[(before > f.RESCALE**2 * self.region.shape).any(axis=1)] = 0
+        # With no noise all agents probe alike. Else their models would err in unlike ways, and the
+        # differences would pass for slopes along the directions that the data determine least.
+        doubts = np.where(self.exact[:, None, None], common, doubts)
         self.probes.aim(doubts, self._idle, self.age * ~self.exact)
         self.probes.wanted[self.edge.failures > f.STUCK] = 1  # They would fail with their centre.
 
