@@ -54,9 +54,8 @@ class _Table:
 
     def observations(self) -> list[Observations]:
         if self._owners is None:
-            return [self._of(np.flatnonzero(self._data), list(self._notes))] * len(
-                self._sharers.rows
-            )
+            whole = self._of(np.flatnonzero(self._data), self._notes)
+            return [whole] * len(self._sharers.rows)
         numbers = np.any([self._columns[k].kinds == Cell.NUMBER for k in self._compared], axis=0)
         shares, left_over = self._owners.deal(self._data, numbers)
         if left_over:
