@@ -42,7 +42,8 @@ class Sharers(NamedTuple):
             if all(cells) and len(set(_comparable(cells))) == len(cells):
                 owners = Owners(grid, place, names[place].text, cells)
                 if owners.are_meant(alone=self.alone):
-                    owners.columns |= {k for k, own in columns if owners.repeats(k, own)}
+                    others = ((k, own) for k, own in columns if k != place)
+                    owners.columns |= {k for k, own in others if owners.repeats(k, own)}
                     return owners
         return None
 

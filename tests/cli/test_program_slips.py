@@ -46,6 +46,14 @@ def test_an_output_that_was_found_is_not_called_into_question(mpizo):
     assert "other.txt" not in done.stdout
 
 
+def test_a_column_of_sites_is_the_key_if_the_program_prints_it_too(mpizo):
+    Path("sim.sh.in").write_text("printf 'site,level\\nnorth,{k}\\nsouth,{load}\\n'")
+    Path("seen.csv").write_text("site,level\nnorth,3\nsouth,6\n")
+    assert re.findall(r"value +(\d+)", finished(mpizo(f"{FIT} --check"))) == ["4", "9"]
+    Path("seen.csv").write_text("site,level\nnorth,2\neast,3\n")
+    refused(mpizo(f"{FIT} --check"), "no measurement for the site south", "(east)")
+
+
 def test_a_pattern_with_a_unit_in_brackets_is_told_to_escape_them(mpizo):
     Path("sim.sh.in").write_text("echo 'Cost (EUR): {k}'")
     done = mpizo(r"run job.toml --pattern 'Cost (EUR): (\S+)' --check")

@@ -108,6 +108,12 @@ def test_a_common_slip_gets_a_hint_and_no_advice_to_hide_it(run, made, hint):
     assert "float('nan')" not in said
 
 
+def test_an_exception_in_the_callback_names_the_step():
+    with pytest.raises(ZeroDivisionError) as caught:
+        package.simulate([sum], [1], budget=50, seed=0, callback=lambda x: 1 // 0)
+    assert caught.value.__notes__ == ["This happened in the callback, after step 1."]
+
+
 def test_the_query_log_keeps_the_calls_before_an_exception(run):
     source = (
         "import os\ncalls = []\n"
